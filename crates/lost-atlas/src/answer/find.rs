@@ -1,0 +1,227 @@
+//! Answers `findService`.
+
+use jiff::Timestamp;
+use lost_geo::{Exhausted, Footprint};
+use lost_proto::{
+    AdditionalLocation, CivicAddress, CivicElement, Expires, Fault, FaultKind, Faults, FindService,
+    FindServiceResponse, Mapping, Response, ServerName, ServiceUrn, Validation,
+};
+
+use super::choose::Choice;
+use super::search::{Hit, Hits, Probe, Search, Stop, Target};
+use super::{Answer, Effort, Referee, Step, moment};
+use crate::book::Verdict;
+use crate::service::{Level, names_of};
+use crate::{Atlas, Destination, digest};
+
+impl Atlas {
+    pub(super) fn find(
+        &self,
+        query: &FindService,
+        now: Timestamp,
+        effort: Effort,
+        failure: Option<&Faults>,
+    ) -> Result<Answer, Stop> {
+        let mut search = Search::new(self, query.location.place(), moment(query, now), effort)?;
+        let chain = self.services.chain(&query.service);
+        let mut choice = search.choose(&chain, &query.path, failure.is_none())?;
+        let mut is_loop = query.path.contains(&self.settings.name);
+        if let Some(referral) = choice.as_ref().filter(|choice| matches!(choice.step, Step::Coverage | Step::Parent)) {
+            let referees = self.referees(&referral.hits, &query.path);
+            if !referees.is_empty() {
+                return Ok(Answer::Refer(referees));
+            }
+            (is_loop, choice) = (true, search.choose(&chain, &query.path, false)?);
+        }
+        match (choice, failure) {
+            (Some(choice), _) => {
+                search.reply(query, &chain, &choice, now).map(|found| Answer::Reply(Response::FindService(found)))
+            }
+            (None, Some(failure)) => Ok(Answer::Reply(Response::Errors(failure.clone()))),
+            (None, None) if is_loop => Err(loop_fault().into()),
+            (None, None) => Err(search.miss(&chain)?.into()),
+        }
+    }
+
+    /// The servers of these coverage regions, or with none the parent; but no one if the query has been there or here.
+    pub(super) fn referees(&self, regions: &[Hit<'_>], path: &[ServerName]) -> Vec<Referee> {
+        let children = regions.iter().filter_map(|hit| match &hit.zone.destination {
+            Destination::Server(server) => Some(server),
+            _ => None,
+        });
+        let (name, mut referees) = (&self.settings.name, Vec::<Referee>::new());
+        for server in children.chain(self.settings.parent.iter().filter(|_| regions.is_empty())) {
+            let is_new =
+                server != name && !path.contains(server) && referees.iter().all(|known| known.server != *server);
+            if is_new && !path.contains(name) && referees.len() < self.settings.max_mappings {
+                referees.push(Referee { server: server.clone(), is_parent: regions.is_empty() });
+            }
+        }
+        referees
+    }
+
+    pub(super) fn default_for(&self, service: &ServiceUrn) -> Option<&Vec<String>> {
+        let defaults = &self.settings.defaults;
+        let under =
+            |name: &ServiceUrn| defaults.iter().find(|(known, _)| names_of(known)[0] == *name).map(|(_, uris)| uris);
+        if defaults.is_empty() { None } else { names_of(service).iter().find_map(under) }
+    }
+}
+
+pub(super) fn loop_fault() -> Fault {
+    Fault::new(FaultKind::Loop, "the next server to ask is already in the path")
+}
+
+impl<'a> Search<'a, '_> {
+    fn reply(
+        &mut self,
+        query: &FindService,
+        chain: &[Level],
+        choice: &Choice<'a>,
+        now: Timestamp,
+    ) -> Result<FindServiceResponse, Stop> {
+        let (atlas, settings) = (self.atlas, &self.atlas.settings);
+        if choice.hits.first().is_some_and(|hit| hit.zone.destination == Destination::NotImplemented) {
+            return Err(Fault::new(
+                FaultKind::ServiceNotImplemented,
+                format!("{} is not offered at this location", query.service),
+            )
+            .into());
+        }
+        let service = if choice.level == 0 { &query.service } else { &chain[choice.level].service };
+        let as_of = query.as_of.filter(|_| self.at > now.as_second());
+        let horizon = self.horizon(chain, choice)?;
+        let expires = |until: i64| match Timestamp::from_second(until.min(horizon)) {
+            Ok(moment) if as_of.is_none() => Expires::At(moment),
+            _ => Expires::NoCache,
+        };
+
+        let mut mappings = Vec::with_capacity(choice.hits.len().min(settings.max_mappings));
+        for hit in
+            choice.hits.iter().filter(|hit| hit.zone.destination == Destination::Uris).take(settings.max_mappings)
+        {
+            let boundary = self.safe_boundary(chain, choice, hit, query.boundary_by_value)?;
+            let until = hit.zone.safe_at(self.at).map_or(hit.zone.period.until, |safe| safe.until);
+            let expires = expires(until).min(hit.zone.mapping.expires());
+            mappings.push(
+                hit.zone.mapping.clone().with_service(service.clone()).with_boundary(boundary).with_expires(expires),
+            );
+        }
+        if let Some(uris) = atlas.default_for(service).filter(|_| choice.step == Step::Default) {
+            let id = format!(
+                "default-{:.12}",
+                digest(uris.iter().map(String::as_str).chain([service.as_str()])).to_string()
+            );
+            let blank = Mapping::new(settings.name.clone(), &id, Timestamp::UNIX_EPOCH).with_service(service.clone());
+            mappings
+                .push(uris.iter().fold(blank, |mapping, uri| mapping.with_uri(uri)).with_expires(expires(i64::MAX)));
+        }
+
+        let mut found = FindServiceResponse::new(mappings, atlas.trailer(&query.path, Some(&query.location)));
+        found.as_of = as_of;
+        let mut warn = |kind, message: String| found.trailer.warn(&settings.name, Fault::new(kind, message));
+        if choice.level > 0 {
+            warn(
+                FaultKind::ServiceSubstitution,
+                format!("{} has no mapping here, so this is {service}", query.service),
+            );
+        }
+        match choice.step {
+            Step::Nearest => {
+                warn(FaultKind::DefaultMappingReturned, "no boundary holds the location, so this is the nearest".into())
+            }
+            Step::Default => {
+                warn(FaultKind::DefaultMappingReturned, "no boundary holds the location, so this is the default".into())
+            }
+            _ => {}
+        }
+        if let (true, Target::Civic(civic)) = (query.validate, self.target.clone()) {
+            match self.validation(query, civic.address, choice)? {
+                Some(validation) => found.validation = Some(Box::new(validation)),
+                None => {
+                    warn(FaultKind::LocationValidationUnavailable, "this server has no addresses for the area".into())
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    /// The end of the mapping lifetime, or the next known change at the location if that is sooner.
+    fn horizon(&mut self, chain: &[Level], choice: &Choice<'a>) -> Result<i64, Exhausted> {
+        let (atlas, at) = (self.atlas, self.at);
+        let end = at
+            .saturating_add(atlas.settings.lifetime_seconds)
+            .min(self.placement().map_or(i64::MAX, |placement| placement.next_change()));
+        if atlas.next_change_after(at) >= end {
+            return Ok(end);
+        }
+        let (target, spot, mut changing) = (self.target.clone(), choice.spot.map(Footprint::point), Hits::new());
+        let own = match &target {
+            Target::Shape(footprint) => Probe::Shape(footprint),
+            Target::Civic(civic) => Probe::Elements(civic),
+        };
+        for probe in spot.iter().map(Probe::Shape).chain([own]) {
+            for zones in atlas.services.layers_of(&chain[..=choice.level]).flat_map(|layer| layer.both()) {
+                self.collect(zones, 0, probe, |zone| zone.period.next_change(at) < end, &mut changing)?;
+            }
+        }
+        Ok(changing.iter().map(|hit| hit.zone.period.next_change(at)).fold(end, i64::min))
+    }
+
+    fn verdict(&mut self, address: &CivicAddress) -> Result<Option<Verdict<'a>>, Exhausted> {
+        self.atlas.book.validate(address, self.at, &mut self.budget)
+    }
+
+    fn validation(
+        &mut self,
+        query: &FindService,
+        address: &CivicAddress,
+        choice: &Choice<'a>,
+    ) -> Result<Option<Validation>, Exhausted> {
+        let (book, target) = (&*self.atlas.book, self.target.clone());
+        let Some(verdict) = self.verdict(address)? else { return Ok(None) };
+        // A town that one of our civic boundaries names is not invalid. We merely have none of its addresses.
+        let is_vouched_for = |element| {
+            choice
+                .hits
+                .first()
+                .and_then(|hit| hit.part)
+                .is_some_and(|part| part.get(element).is_some() && crate::covers(part, address))
+        };
+        if verdict.invalid.filter(|&element| element <= CivicElement::A5).is_some_and(is_vouched_for) {
+            return Ok(None);
+        }
+        let mut validation = verdict.lists(address);
+        let wants = |kind| query.additional_location == kind || query.additional_location == AdditionalLocation::Any;
+        if wants(AdditionalLocation::Complete) {
+            validation.complete = verdict.completed(book, address);
+        }
+        if let (Target::Civic(civic), true) = (&target, wants(AdditionalLocation::Similar) && verdict.invalid.is_some())
+            && let Some(placement) = &civic.placement
+        {
+            validation.similar = placement.similar(address, self.atlas.settings.max_similar, &mut self.budget)?;
+        }
+        let next = Timestamp::from_second(verdict.next_change(book, self.at));
+        validation.revalidate_after = Some(next.map_or(Expires::Never, Expires::At));
+        Ok(Some(validation))
+    }
+
+    /// Why there is no mapping.
+    fn miss(&mut self, chain: &[Level]) -> Result<Fault, Exhausted> {
+        let service = &chain[0].service;
+        if chain.iter().all(|level| level.layers.is_empty()) {
+            return Ok(Fault::new(
+                FaultKind::ServiceNotImplemented,
+                format!("this server knows neither {service} nor a service above it"),
+            ));
+        }
+        let Target::Civic(civic) = self.target.clone() else {
+            return Ok(Fault::new(FaultKind::NotFound, format!("no boundary of {service} holds this location")));
+        };
+        let cause = match self.verdict(civic.address)?.and_then(|verdict| verdict.invalid) {
+            Some(element) => format!(": {} is invalid", element.name()),
+            None => String::new(),
+        };
+        Ok(Fault::new(FaultKind::NotFound, format!("this address leads to no single mapping of {service}{cause}")))
+    }
+}

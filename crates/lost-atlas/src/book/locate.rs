@@ -1,0 +1,233 @@
+//! Places an address on the map, as narrowly as can be done without guessing.
+
+use lost_geo::{Budget, Exhausted, Xy, position, xy};
+use lost_proto::CivicAddress;
+use lost_proto::CivicElement::{self, A3, A4, A5, Bld, Flr, Hno, Hnp, Hns, Pc, Pcn, Rd, Room, Unit, UnitValue};
+
+use super::towns::{Certainty, Towns};
+use super::{AddressBook, EMPTY, Ids, Site, Sites};
+use crate::chunk::{NO_NUMBER, split_number};
+use crate::civic::{Group, PLACE_PARTS, StreetName};
+
+/// Everywhere that an address may be.
+pub(crate) struct Placement<'a> {
+    pub(super) book: &'a AddressBook,
+    pub(super) at: i64,
+    pub(super) towns: Towns,
+    pub(super) name: StreetName,
+    pub(super) number: u32,
+    /// The streets that have the whole name.
+    pub(super) named: Ids,
+    /// Whether one of those has the number.
+    is_exact: bool,
+    /// The records with the number, and the best of them by the address's other elements.
+    pub(super) numbered: Sites<'a>,
+    pub(super) best: Sites<'a>,
+    /// Streets on any part of which it may be.
+    anywhere_on: Ids,
+    is_anywhere_in_town: bool,
+}
+
+impl AddressBook {
+    pub(crate) fn locate(
+        &self,
+        address: &CivicAddress,
+        at: i64,
+        budget: &mut Budget,
+    ) -> Result<Placement<'_>, Exhausted> {
+        let (towns, name) = (self.towns(address, budget)?, self.vocabulary.street(address));
+        budget.spend(8 * towns.places.len())?;
+        let named = if name.key.is_empty() { Ids::new() } else { self.streets_named(&towns.places, &name, at) };
+        let number = split_number(address.get(Hno).unwrap_or_default()).0;
+        let numbered = self.numbered(&named, number, at);
+        let (is_exact, best, anywhere_on) = (!numbered.is_empty(), Sites::new(), Ids::new());
+        let mut placement = Placement {
+            book: self,
+            at,
+            towns,
+            name,
+            number,
+            named,
+            is_exact,
+            numbered,
+            best,
+            anywhere_on,
+            is_anywhere_in_town: false,
+        };
+        if !is_exact && placement.towns.certainty > Certainty::Doubtful {
+            placement.widen(address, budget)?;
+        }
+        placement.best = placement.numbered.clone();
+        if placement.best.len() > 1 {
+            budget.spend(100 * placement.best.len())?;
+            placement.narrow(address);
+        }
+        Ok(placement)
+    }
+
+    /// The points with this number, or else the road sides that span it.
+    pub(super) fn numbered(&self, streets: &[u32], number: u32, at: i64) -> Sites<'_> {
+        let mut sites = Sites::new();
+        if number != NO_NUMBER {
+            streets.iter().for_each(|&street| sites.extend(self.points_at(street, number, at)));
+            if sites.is_empty() {
+                streets.iter().for_each(|&street| sites.extend(self.sides_at(street, number, at)));
+            }
+        }
+        sites
+    }
+}
+
+impl<'a> Placement<'a> {
+    fn widen(&mut self, address: &CivicAddress, budget: &mut Budget) -> Result<(), Exhausted> {
+        let (book, places) = (self.book, &self.towns.places);
+        if !self.name.key.is_empty() {
+            let longer = book.streets_extending(places, &self.name, self.at, budget)?;
+            self.numbered = book.numbered(&longer, self.number, self.at);
+            if self.numbered.is_empty() {
+                self.anywhere_on = if self.named.is_empty() { longer } else { self.named.clone() };
+            }
+        }
+        if !self.name.key.is_empty() && self.numbered.is_empty() && self.anywhere_on.is_empty() {
+            let mut alike = book.streets_resembling(places, address, &self.name, 0, self.at, budget)?;
+            if alike.iter().any(|likeness| likeness.is_whole) {
+                alike.retain(|likeness| likeness.is_whole || likeness.distance == 1);
+            }
+            // Every street that fits has its say, also one that lacks the number: it may be missing from our data.
+            let key = |street: u32| book.names[book.street(street).name as usize].key;
+            let mut streets: Ids = alike.iter().map(|likeness| likeness.street).collect();
+            streets.sort_unstable_by_key(|&street| (key(street), street));
+            streets.dedup();
+            for same_name in streets.chunk_by(|&a, &b| key(a) == key(b)) {
+                match book.numbered(same_name, self.number, self.at) {
+                    none if none.is_empty() => self.anywhere_on.extend_from_slice(same_name),
+                    sites => self.numbered.extend(sites),
+                }
+            }
+        }
+        self.is_anywhere_in_town =
+            self.numbered.is_empty() && self.anywhere_on.is_empty() && self.towns.certainty >= Certainty::Implied;
+        Ok(())
+    }
+
+    /// Lets each further element choose among the records. One that matches none of them is passed over.
+    fn narrow(&mut self, address: &CivicAddress) {
+        let book = self.book;
+        let loose = |element: CivicElement, value: Option<&str>| {
+            book.vocabulary.loose(Some(element), value.unwrap_or_default())
+        };
+        let mut prefer = |fits: &dyn Fn(Site<'_>) -> bool| {
+            // The elements choose within a street, never between streets that a misspelling fits alike.
+            let key = |site: Site<'_>| book.names[book.street(site.home().street).name as usize].key;
+            let chosen: Sites<'a> = self.best.iter().copied().filter(|&site| fits(site)).collect();
+            self.best.retain(|&mut site| fits(site) || chosen.iter().all(|&other| key(other) != key(site)));
+        };
+        for (at, element) in [(4, A4), (5, A5)] {
+            if let Some(wanted) = book.loose(address, element) {
+                prefer(&|site| book.place(book.street(site.home().street).place).loose[at] == wanted);
+            }
+        }
+        for element in [Pc, Pcn].into_iter().filter(|&element| address.get(element).is_some()) {
+            let wanted = loose(element, address.get(element));
+            prefer(&|site| loose(element, book.spelled(site.home().postal, element)) == wanted);
+        }
+        let suffix = |number: Option<&str>, suffix| {
+            loose(Hns, Some(split_number(number.unwrap_or_default()).1)) + &loose(Hns, suffix)
+        };
+        let wanted = suffix(address.get(Hno), address.get(Hns));
+        prefer(&|site| suffix(book.spelled(site.home().detail, Hno), book.spelled(site.home().detail, Hns)) == wanted);
+        let parts = [[Hnp; 2], [Bld; 2], [Flr; 2], [Unit, UnitValue], [Room; 2]];
+        let held = |site: Site<'_>, [one, other]: [CivicElement; 2]| {
+            book.spelled(site.home().detail, one).or(book.spelled(site.home().detail, other))
+        };
+        for part in parts {
+            if let Some(wanted) = address.get(part[0]).or(address.get(part[1])).map(|value| loose(part[0], Some(value)))
+            {
+                prefer(&|site| loose(part[0], held(site, part)) == wanted);
+            }
+        }
+        // A building's own point stands for it when none of its parts was picked.
+        prefer(&|site| parts.iter().all(|&part| held(site, part).is_none()));
+    }
+
+    fn spot(&self, site: Site<'_>, offset: f64) -> Xy {
+        let side = match site {
+            Site::Point(point) => return point.position,
+            Site::Side(side) => side,
+        };
+        let (from, to) = side.range.map_or((0.0, 0.0), |range| (f64::from(range.from), f64::from(range.to)));
+        xy(position(self.book.along(
+            side,
+            if from == to { 0.5 } else { (f64::from(self.number) - from) / (to - from) },
+            offset,
+        )))
+    }
+
+    /// Whether it is one record.
+    pub fn is_single(&self) -> bool {
+        self.best.len() == 1 && self.anywhere_on.is_empty()
+    }
+
+    /// The places where it may be. Along a road side there is one for about every 50 m.
+    pub fn spots(&self, offset: f64) -> impl Iterator<Item = Xy> {
+        let book = self.book;
+        let town = self
+            .towns
+            .places
+            .iter()
+            .take_while(|_| self.is_anywhere_in_town)
+            .flat_map(|&place| book.place(place).streets.clone());
+        let vague = self
+            .anywhere_on
+            .iter()
+            .copied()
+            .chain(town)
+            .flat_map(|street| book.sites_on(street, self.at))
+            .flat_map(move |site| {
+                let steps =
+                    if let Site::Side(side) = site { (book.length(side) / 50.0).clamp(1.0, 64.0) as u32 } else { 0 };
+                (0..=steps).map(move |step| match site {
+                    Site::Point(point) => point.position,
+                    Site::Side(side) => xy(position(book.along(side, f64::from(step) / f64::from(steps), offset))),
+                })
+            });
+        self.best.iter().map(move |&site| self.spot(site, offset)).chain(vague)
+    }
+
+    /// Where an address with the same street and number but other details may be, if anywhere else.
+    pub fn other_spots(&self, offset: f64) -> impl Iterator<Item = Xy> {
+        self.numbered
+            .iter()
+            .take_while(|_| self.numbered.len() > self.best.len())
+            .map(move |&site| self.spot(site, offset))
+    }
+
+    pub fn next_change(&self) -> i64 {
+        self.book.next_change(&self.towns.places, self.at)
+    }
+
+    /// The address's town, street and number, if every address that shares them comes to the same records.
+    pub fn region(&self, address: &CivicAddress, budget: &mut Budget) -> Result<Option<CivicAddress>, Exhausted> {
+        let (book, places) = (self.book, &self.towns.places);
+        if !self.is_exact || self.towns.certainty != Certainty::Named {
+            return Ok(None);
+        }
+        let is_given = |element| address.get(element).is_some_and(|value| !value.is_empty());
+        let first = book.place(places[0]);
+        let is_one_town = places.iter().all(|&place| book.place(place).loose[..3] == first.loose[..3]);
+        let is_pinned = (0..2).all(|at| first.loose[at] == EMPTY || is_given(PLACE_PARTS[at])) && is_one_town;
+        // With an unknown type or direction added, the street must still be found by the core of RD.
+        let own = &book.names[book.street(self.named[0]).name as usize];
+        let bare = book.vocabulary.name(address.get(Rd));
+        let is_found_by_core = bare.core() == book.text(own.core) && bare.words().any(|(_, is_type)| !is_type);
+        // Under a county that is not its own, only the very name is accepted.
+        let is_county_settled = first.loose[2] == EMPTY || is_given(PLACE_PARTS[2]);
+        if !is_pinned || !is_found_by_core || !is_county_settled || !book.is_distinct(places, &self.named, budget)? {
+            return Ok(None);
+        }
+        let is_kept = |name: &lost_proto::CivicName| {
+            Group::of(name) == Group::Street || name.known().is_some_and(|known| known <= A3 || known == Hno)
+        };
+        Ok(Some(address.iter().filter(|(name, _)| is_kept(name)).collect()))
+    }
+}

@@ -1,0 +1,302 @@
+//! The stored form of records: compressed runs of them, each named by its content.
+//!
+//! A chunk is one byte of format version, then a `Body` in postcard, compressed as an LZ4 block with its size in
+//! front. postcard has no field names, so any change to the types below is a new format version.
+
+use foldhash::fast::RandomState;
+use indexmap::IndexSet;
+use lost_proto::{CivicAddress, CivicElement, DisplayName, Polygon, Position, Ring};
+use serde::{Deserialize, Serialize};
+
+use crate::civic::{Group, pack, unpack};
+use crate::{Address, Alias, Boundary, Digest, NumberRange, Period, Provisioning, Record, Road, Side, Target, digest};
+
+const FORMAT: u8 = 1;
+/// Records plus vertices in a chunk, which bounds the memory that reading and writing take.
+const FULL: usize = 1 << 16;
+pub(crate) const NO_NUMBER: u32 = u32::MAX;
+
+/// Which index a chunk feeds. A change to one kind leaves the other's index standing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Kind {
+    /// Boundaries and provisioning boundaries.
+    Areas,
+    /// Addresses, roads and aliases.
+    Streets,
+}
+
+#[derive(Clone, Debug)]
+pub struct Chunk {
+    pub kind: Kind,
+    /// The digest of `bytes`.
+    pub id: Digest,
+    pub bytes: Vec<u8>,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("the stored records are damaged, or newer than this lostd can read")]
+pub struct Unreadable;
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Body {
+    /// Sets of civic elements, packed as text. Rows name them by their place here.
+    pub sets: Vec<String>,
+    pub periods: Vec<Period>,
+    boundaries: Vec<BoundaryRow>,
+    provisioning: Vec<(Option<String>, Vec<Rings>, Period)>,
+    pub addresses: Vec<AddressRow>,
+    /// One line for each address.
+    address_ids: String,
+    pub roads: Vec<RoadRow>,
+    pub aliases: Vec<AliasRow>,
+}
+
+/// Latitude, then longitude.
+type Line = Vec<[f64; 2]>;
+type Rings = Vec<Line>;
+
+#[derive(Serialize, Deserialize)]
+struct BoundaryRow {
+    id: Option<String>,
+    service: String,
+    uris: Vec<String>,
+    server: Option<String>,
+    display_names: Vec<(String, String)>,
+    service_number: Option<String>,
+    polygons: Vec<Rings>,
+    civic: Vec<String>,
+    period: Period,
+    repair: Option<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct AddressRow {
+    /// One set for each [`Group`].
+    pub sets: [u32; 4],
+    /// The digits that the house number begins with. One that has more stands whole among the details too.
+    pub number: u32,
+    pub period: u32,
+    pub position: [f64; 2],
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct RoadRow {
+    pub id: Option<String>,
+    pub line: Line,
+    pub sides: [([u32; 4], Option<NumberRange>); 2],
+    pub period: u32,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct AliasRow {
+    pub name: String,
+    pub road: Option<String>,
+    pub sets: [u32; 4],
+    pub period: u32,
+}
+
+/// The digits that a house number begins with, and the rest.
+pub(crate) fn split_number(text: &str) -> (u32, &str) {
+    let (digits, rest) = text.split_at(text.bytes().take_while(u8::is_ascii_digit).count());
+    digits.parse().ok().filter(|&number| number != NO_NUMBER).map_or((NO_NUMBER, text), |number| (number, rest))
+}
+
+/// Gathers records into chunks.
+#[derive(Default)]
+pub struct Writer {
+    areas: Open,
+    streets: Open,
+}
+
+#[derive(Default)]
+struct Open {
+    body: Body,
+    sets: IndexSet<String, RandomState>,
+    periods: IndexSet<Period, RandomState>,
+    weight: usize,
+}
+
+impl Writer {
+    /// Returns a chunk when one is full.
+    pub fn push(&mut self, record: Record) -> Option<Chunk> {
+        let (open, kind) = match record {
+            Record::Boundary(_) | Record::Provisioning(_) => (&mut self.areas, Kind::Areas),
+            _ => (&mut self.streets, Kind::Streets),
+        };
+        open.push(record);
+        (open.weight >= FULL).then(|| std::mem::take(open).close(kind))
+    }
+
+    pub fn finish(self) -> impl Iterator<Item = Chunk> {
+        let open = [(self.areas, Kind::Areas), (self.streets, Kind::Streets)].into_iter();
+        open.filter(|(open, _)| open.weight > 0).map(|(open, kind)| open.close(kind))
+    }
+}
+
+impl Open {
+    fn push(&mut self, record: Record) {
+        self.weight += 1;
+        match record {
+            Record::Boundary(boundary) => {
+                let (uris, server) = match boundary.target {
+                    Target::Uris(uris) => (uris, None),
+                    Target::Server(server) => (Vec::new(), Some(server.to_string())),
+                };
+                let row = BoundaryRow {
+                    polygons: self.rings(&boundary.polygons),
+                    id: boundary.id,
+                    service: boundary.service.to_string(),
+                    uris,
+                    server,
+                    display_names: boundary
+                        .display_names
+                        .iter()
+                        .map(|name| (name.text().into(), name.lang().into()))
+                        .collect(),
+                    service_number: boundary.service_number,
+                    civic: boundary.civic.iter().map(|civic| pack(civic.iter())).collect(),
+                    period: boundary.period,
+                    repair: boundary.repair,
+                };
+                self.body.boundaries.push(row);
+            }
+            Record::Provisioning(area) => {
+                let row = (area.id, self.rings(&area.polygons), area.period);
+                self.body.provisioning.push(row);
+            }
+            Record::Address(address) => {
+                let (number, rest) = split_number(address.civic.get(CivicElement::Hno).unwrap_or_default());
+                let (sets, period) = (self.sets(&address.civic, !rest.is_empty()), self.period(address.period));
+                self.body.addresses.push(AddressRow { sets, number, period, position: pair(address.position) });
+                self.body
+                    .address_ids
+                    .extend(address.id.unwrap_or_default().chars().filter(|&c| c != '\n').chain(['\n']));
+            }
+            Record::Road(road) => {
+                let sides = road.sides.map(|side| (self.sets(&side.civic, false), side.range));
+                let row = RoadRow { id: road.id, line: self.line(&road.line), sides, period: self.period(road.period) };
+                self.body.roads.push(row);
+            }
+            Record::Alias(alias) => {
+                let (sets, period) = (self.sets(&alias.street, false), self.period(alias.period));
+                self.body.aliases.push(AliasRow { name: alias.name, road: alias.road, sets, period });
+            }
+        }
+    }
+
+    fn line(&mut self, positions: &[Position]) -> Line {
+        self.weight += positions.len();
+        positions.iter().copied().map(pair).collect()
+    }
+
+    fn rings(&mut self, polygons: &[Polygon]) -> Vec<Rings> {
+        polygons.iter().map(|polygon| polygon.rings().map(|ring| self.line(ring.positions())).collect()).collect()
+    }
+
+    fn sets(&mut self, civic: &CivicAddress, with_number: bool) -> [u32; 4] {
+        let parts = civic.iter().filter(|(name, _)| with_number || name.known() != Some(CivicElement::Hno));
+        Group::ALL.map(|group| {
+            self.sets.insert_full(pack(parts.clone().filter(|(name, _)| Group::of(name) == group))).0 as u32
+        })
+    }
+
+    fn period(&mut self, period: Period) -> u32 {
+        self.periods.insert_full(period).0 as u32
+    }
+
+    fn close(self, kind: Kind) -> Chunk {
+        let body =
+            Body { sets: self.sets.into_iter().collect(), periods: self.periods.into_iter().collect(), ..self.body };
+        let plain = postcard::to_stdvec(&body).expect("vectors and strings always serialise");
+        let bytes = [&[FORMAT], &lz4_flex::compress_prepend_size(&plain)[..]].concat();
+        Chunk { kind, id: digest([&bytes[..]]), bytes }
+    }
+}
+
+fn pair(position: Position) -> [f64; 2] {
+    [position.lat(), position.lon()]
+}
+
+impl Body {
+    /// Afterwards every row's numbers are within `sets` and `periods`, and every road has a line.
+    pub(crate) fn decode(bytes: &[u8]) -> Result<Self, Unreadable> {
+        let packed = bytes.strip_prefix(&[FORMAT]).ok_or(Unreadable)?;
+        // LZ4 cannot shrink anything by more than 255 to 1.
+        let (size, block) = lz4_flex::block::uncompressed_size(packed).map_err(|_| Unreadable)?;
+        let plain = (size / 256 <= block.len()).then(|| lz4_flex::decompress(block, size).ok()).flatten();
+        let body: Self = postcard::from_bytes(&plain.ok_or(Unreadable)?).map_err(|_| Unreadable)?;
+        let fits = |sets: &[u32; 4], period: u32| {
+            sets.iter().all(|&set| (set as usize) < body.sets.len()) && (period as usize) < body.periods.len()
+        };
+        let is_sound = body.addresses.iter().all(|row| fits(&row.sets, row.period))
+            && body
+                .roads
+                .iter()
+                .all(|row| row.line.len() >= 2 && row.sides.iter().all(|(sets, _)| fits(sets, row.period)))
+            && body.aliases.iter().all(|row| fits(&row.sets, row.period));
+        is_sound.then_some(body).ok_or(Unreadable)
+    }
+}
+
+/// The records of a chunk.
+pub fn records(bytes: &[u8]) -> Result<Vec<Record>, Unreadable> {
+    let body = Body::decode(bytes)?;
+    let civic =
+        |sets: [u32; 4]| sets.iter().flat_map(|&set| unpack(&body.sets[set as usize])).collect::<CivicAddress>();
+    let period = |at: u32| body.periods[at as usize];
+    let mut records = Vec::new();
+    for row in body.boundaries {
+        let server = row.server.map(|server| server.parse()).transpose().map_err(|_| Unreadable)?;
+        records.push(Record::Boundary(Boundary {
+            id: row.id,
+            service: row.service.parse().map_err(|_| Unreadable)?,
+            target: server.map_or(Target::Uris(row.uris), Target::Server),
+            display_names: row.display_names.iter().map(|(text, lang)| DisplayName::new(text, lang)).collect(),
+            service_number: row.service_number,
+            polygons: polygons(row.polygons)?,
+            civic: row.civic.iter().map(|packed| unpack(packed).collect()).collect(),
+            period: row.period,
+            repair: row.repair,
+        }));
+    }
+    for (id, rings, period) in body.provisioning {
+        records.push(Record::Provisioning(Provisioning { id, polygons: polygons(rings)?, period }));
+    }
+    for (row, id) in body.addresses.into_iter().zip(body.address_ids.split('\n')) {
+        let mut civic = civic(row.sets);
+        if row.number != NO_NUMBER && civic.get(CivicElement::Hno).is_none() {
+            civic.set(CivicElement::Hno, &row.number.to_string());
+        }
+        let id = (!id.is_empty()).then(|| id.into());
+        records.push(Record::Address(Address {
+            id,
+            civic,
+            position: position(row.position)?,
+            period: period(row.period),
+        }));
+    }
+    for row in body.roads {
+        let sides = row.sides.map(|(sets, range)| Side { civic: civic(sets), range });
+        records.push(Record::Road(Road { id: row.id, line: line(row.line)?, sides, period: period(row.period) }));
+    }
+    let alias =
+        |row: AliasRow| Alias { name: row.name, road: row.road, street: civic(row.sets), period: period(row.period) };
+    records.extend(body.aliases.into_iter().map(alias).map(Record::Alias));
+    Ok(records)
+}
+
+fn position([lat, lon]: [f64; 2]) -> Result<Position, Unreadable> {
+    Position::from_lat_lon(lat, lon).map_err(|_| Unreadable)
+}
+
+fn line(line: Line) -> Result<Vec<Position>, Unreadable> {
+    line.into_iter().map(position).collect()
+}
+
+fn polygons(stored: Vec<Rings>) -> Result<Vec<Polygon>, Unreadable> {
+    let polygon = |rings: Rings| {
+        let mut rings = rings.into_iter().map(|ring| Ring::new(line(ring)?).map_err(|_| Unreadable));
+        Ok(Polygon::new(rings.next().ok_or(Unreadable)??, rings.collect::<Result<_, _>>()?))
+    };
+    stored.into_iter().map(polygon).collect()
+}

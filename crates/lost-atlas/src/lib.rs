@@ -1,0 +1,26 @@
+//! Internal to `lostd`, with no promise of stability: records, their indexes, and the answers that follow from them.
+//!
+//! Nothing here does I/O or reads a clock.
+
+mod answer;
+mod atlas;
+mod book;
+pub mod check;
+pub mod chunk;
+mod civic;
+pub mod impact;
+mod record;
+mod service;
+mod stamp;
+mod zone;
+
+pub use answer::{Answer, Effort, Explanation, Referee, Step};
+pub use atlas::{Atlas, Settings};
+pub use book::{AddressBook, BookBuilder};
+pub use civic::{Vocabulary, covers};
+pub use lost_geo::Exhausted;
+pub use record::{
+    Address, Alias, Boundary, NumberRange, Parity, Period, Provisioning, Record, Road, Side, Target, Territory,
+};
+pub use stamp::{Digest, Stamps, boundary_key, digest};
+pub use zone::{Destination, Zone};

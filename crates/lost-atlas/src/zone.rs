@@ -1,0 +1,152 @@
+//! A mapping or a coverage region, for as long as it stays the same.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use lost_geo::{Region, overlay};
+use lost_proto::{
+    Boundary, BoundaryReference, CivicAddress, DisplayName, Expires, Mapping, ServerName, ServiceBoundary, ServiceUrn,
+};
+
+use crate::stamp::Family;
+use crate::{Period, Target};
+
+const NOT_IMPLEMENTED: &str = "urn:emergency:servicenotimplemented";
+
+#[derive(Debug)]
+pub struct Zone {
+    pub service: ServiceUrn,
+    /// With no boundary and no expiry. A coverage region's has no URI.
+    pub mapping: Mapping,
+    pub destination: Destination,
+    /// Whether it came through LoST-Sync.
+    pub is_held: bool,
+    pub period: Period,
+    pub region: Region,
+    pub civic: Vec<CivicAddress>,
+    /// What may be handed out, in order of time.
+    pub(crate) safe: Vec<Safe>,
+    /// The share that boundaries of another of its service's names cover too.
+    pub(crate) doubled: f64,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Destination {
+    /// Call the mapping's URIs.
+    Uris,
+    /// Ask this server.
+    Server(ServerName),
+    NotImplemented,
+}
+
+/// The part of a zone in which it comes first.
+#[derive(Debug)]
+pub(crate) struct Safe {
+    pub until: i64,
+    /// None when nothing is left.
+    pub boundary: Option<(Arc<ServiceBoundary>, BoundaryReference)>,
+}
+
+impl Zone {
+    /// One zone for each stretch of time, from `now` on, in which the same records of a family hold.
+    pub(crate) fn of_family(family: &Family<'_>, source: &ServerName, stamp: i64, now: i64) -> Vec<Self> {
+        let mut moments: Vec<i64> =
+            family.records.iter().flat_map(|record| [record.period.from, record.period.until]).collect();
+        moments.sort_unstable();
+        moments.dedup();
+        let periods = moments.windows(2).map(|pair| Period { from: pair[0], until: pair[1] });
+        let zone = |period: Period| {
+            let records: Vec<_> = family.records.iter().filter(|record| record.period.holds(period.from)).collect();
+            let first = records.first()?;
+            let updated = Timestamp::from_second(stamp.max(period.from)).unwrap_or_default();
+            let mut mapping =
+                Mapping::new(source.clone(), &family.source_id, updated).with_service(first.service.clone());
+            mapping = first.display_names.iter().cloned().fold(mapping, Mapping::with_display_name);
+            if let Some(number) = records.iter().find_map(|record| record.service_number.as_ref()) {
+                mapping = mapping.with_service_number(number);
+            }
+            let server = match &first.target {
+                Target::Server(server) => Some(server.clone()),
+                Target::Uris(uris) => {
+                    mapping = uris.iter().fold(mapping, |mapping, uri| mapping.with_uri(uri));
+                    None
+                }
+            };
+            let polygons = match records[..] {
+                [only] => only.polygons.clone(),
+                _ => overlay::union(records.iter().flat_map(|record| &record.polygons)),
+            };
+            let civic = records.iter().flat_map(|record| record.civic.clone()).collect();
+            Self::new(mapping, server, false, period, Region::new(polygons), civic)
+        };
+        periods.filter(|period| period.until > now).filter_map(zone).collect()
+    }
+
+    /// A mapping that came through LoST-Sync. With no URI it is a coverage region of its source.
+    pub(crate) fn held(mapping: &Mapping, now: i64) -> Option<Self> {
+        let Some(Boundary::Value(boundary)) = mapping.boundary() else { return None };
+        let expire = match mapping.expires() {
+            Expires::At(moment) => Some(moment),
+            Expires::NoCache | Expires::Never => None,
+        };
+        let period = Some(Period::new(None, expire)).filter(|period| period.holds(now))?;
+        let server = mapping.uris().is_empty().then(|| mapping.source().clone());
+        let region = Region::repaired(&boundary.polygons);
+        Self::new(mapping.clone().with_boundary(None), server, true, period, region, boundary.civic.clone())
+    }
+
+    fn new(
+        mut mapping: Mapping,
+        server: Option<ServerName>,
+        is_held: bool,
+        period: Period,
+        region: Region,
+        mut civic: Vec<CivicAddress>,
+    ) -> Option<Self> {
+        let destination = match server {
+            Some(server) => Destination::Server(server),
+            None if mapping.uris().iter().any(|uri| uri.eq_ignore_ascii_case(NOT_IMPLEMENTED)) => {
+                Destination::NotImplemented
+            }
+            None => Destination::Uris,
+        };
+        if let ([], Some(uri)) = (mapping.display_names(), mapping.uris().first()) {
+            let name = DisplayName::new(uri, "en");
+            mapping = mapping.with_display_name(name);
+        }
+        if !is_held {
+            mapping = mapping.with_expires(Expires::Never);
+        }
+        civic.sort();
+        civic.dedup();
+        let service = mapping.service()?.clone();
+        Some(Self { service, mapping, destination, is_held, period, region, civic, safe: Vec::new(), doubled: 0.0 })
+    }
+
+    /// The URIs, or the server's name.
+    pub fn target(&self) -> String {
+        match &self.destination {
+            Destination::Server(server) => server.to_string(),
+            Destination::Uris | Destination::NotImplemented => self.mapping.uris().join(" "),
+        }
+    }
+
+    /// For a person to read.
+    pub fn name(&self) -> String {
+        self.mapping.display_names().first().map_or_else(|| self.target(), |name| name.text().into())
+    }
+
+    pub fn is_coverage(&self) -> bool {
+        matches!(self.destination, Destination::Server(_))
+    }
+
+    /// The area, rounded so that equal ones compare equal however they were drawn.
+    pub(crate) fn size(&self) -> f32 {
+        self.region.area() as f32
+    }
+
+    #[inline]
+    pub(crate) fn safe_at(&self, at: i64) -> Option<&Safe> {
+        self.safe.iter().find(|safe| safe.until > at)
+    }
+}
