@@ -1,0 +1,321 @@
+//! Makes each kind of record from one feature.
+
+use lost_atlas::check::Kind as Flaw;
+use lost_atlas::{Address, Alias, Boundary, NumberRange, Parity, Period, Provisioning, Record, Road, Side, Target};
+use lost_geo::{Region, Repaired, Xy, metres_between, position, repair};
+use lost_proto::{CivicAddress, CivicElement, DisplayName, Position};
+
+use super::date::{self, Unclear};
+use super::field::What;
+use super::{Converter, Plan, Stop, Unusable, place, value};
+use crate::crs::Crs;
+use crate::error::quoted;
+use crate::format::{Feature, Geometry};
+use crate::{Error, Kind};
+
+/// Whether a URI has a scheme and something after it. `lostd check` looks closer.
+pub fn check_uri(uri: &str) -> bool {
+    let is_scheme = |scheme: &str| {
+        scheme.starts_with(|c: char| c.is_ascii_alphabetic())
+            && scheme.chars().all(|c| c.is_ascii_alphanumeric() || "+-.".contains(c))
+    };
+    !uri.contains(|c: char| c.is_whitespace() || c.is_control())
+        && uri.split_once(':').is_some_and(|(scheme, rest)| is_scheme(scheme) && !rest.is_empty())
+}
+
+pub(super) fn checked_uris<'a>(uris: impl Iterator<Item = &'a str>) -> Result<Vec<String>, Unusable> {
+    let bad = |uri: &str| {
+        Unusable::new("a URI that is not one")
+            .showing(uri)
+            .cure("a URI looks like sip:psap@county.example, and has no spaces")
+            .of_kind(Flaw::Uri)
+    };
+    uris.map(|uri| if check_uri(uri) { Ok(uri.to_owned()) } else { Err(bad(uri)) }).collect()
+}
+
+pub(super) fn area(polygons: Vec<lost_geo::Drawn>) -> Result<Repaired, Unusable> {
+    Some(repair(polygons))
+        .filter(|repaired| !repaired.polygons.is_empty())
+        .ok_or_else(|| Unusable::new("a polygon that encloses no area").cure("redraw it, or delete the feature"))
+}
+
+impl Converter<'_> {
+    pub(super) fn convert(&mut self, kind: Kind, plan: &Plan, feature: Feature) -> Result<Vec<Record>, Stop> {
+        let Feature { values, mut geometry, flaw, .. } = feature;
+        if let Some(flaw) = flaw {
+            return Err(Unusable::new(flaw).into());
+        }
+        let text = |what: What| {
+            Some(plan.get(&what, &values))
+                .filter(|text| !text.is_empty())
+                .map(|text| text.split_whitespace().collect::<Vec<_>>().join(" "))
+        };
+        let (id, period) = (text(What::SourceId), self.period(plan, &values)?);
+        let mut streets = Vec::new();
+        let record = match kind {
+            Kind::Boundaries => Record::Boundary(self.boundary(plan, &values, geometry, id, period)?),
+            Kind::Provisioning => {
+                Record::Provisioning(Provisioning { id, polygons: self.polygons(geometry)?.polygons, period })
+            }
+            Kind::Addresses => {
+                let civic = with_street(plan.civic(None, &values))?;
+                let position = self.position(plan, &values, geometry, &civic)?;
+                streets.extend(plan.has(&What::Alias).then(|| civic.clone()));
+                Record::Address(Address { id, civic, position, period })
+            }
+            Kind::Roads => {
+                let sides = [side(plan, &values, 0)?, side(plan, &values, 1)?];
+                self.put_on_earth(&mut geometry, sides[0].civic.get(CivicElement::Country))?;
+                let line = joined(geometry.lines).ok_or(Unusable::new("no line"))?;
+                streets.extend(sides.iter().filter(|_| plan.has(&What::Alias)).map(|side| side.civic.clone()));
+                // Version 1 calls a road's own identifier what the alias tables call it.
+                Record::Road(Road { id: id.or(text(What::Road)), line, sides, period })
+            }
+            Kind::Aliases => {
+                let civic = plan.civic(None, &values);
+                let alias = match (text(What::Alias), text(What::Road)) {
+                    (Some(name), road) => Alias { name, road, street: civic, period },
+                    (None, None) => return Err(Unusable::new("no road to belong to").into()),
+                    (None, road) => {
+                        Alias { name: whole_name(&with_street(civic)?), road, street: CivicAddress::new(), period }
+                    }
+                };
+                Record::Alias(alias)
+            }
+        };
+        let mut records = vec![record];
+        for (name, civic) in
+            text(What::Alias).into_iter().flat_map(|name| streets.iter().map(move |civic| (name.clone(), civic)))
+        {
+            let is_of_street = |element: CivicElement| {
+                element <= CivicElement::Pom || matches!(element, CivicElement::Stp | CivicElement::Stps)
+            };
+            let street = civic.iter().filter(|(name, _)| name.known().is_some_and(is_of_street)).collect();
+            let alias = Alias { name, road: None, street, period };
+            records.extend(self.aliases.insert(alias.clone()).then_some(Record::Alias(alias)));
+        }
+        Ok(records)
+    }
+
+    fn boundary(
+        &mut self,
+        plan: &Plan,
+        values: &[String],
+        geometry: Geometry,
+        id: Option<String>,
+        period: Period,
+    ) -> Result<Boundary, Stop> {
+        let get = |what: What| plan.get(&what, values);
+        let (service, server, listed) = (get(What::Service), get(What::Server), get(What::Uri));
+        let uris = checked_uris(
+            listed.split_whitespace().map(|uri| uri.trim_matches([',', '<', '>'])).filter(|uri| !uri.is_empty()),
+        )?;
+        let target = match (uris.is_empty(), server.is_empty()) {
+            (false, true) => Target::Uris(uris),
+            (true, false) => Target::Server(server.parse().map_err(|_| {
+                Unusable::new("a server that is no DNS name")
+                    .showing(&server)
+                    .cure("a server's name looks like ecrf.example")
+            })?),
+            (true, true) => {
+                return Err(Unusable::new("no URI")
+                    .cure("fill in its URI, or delete the feature")
+                    .of_kind(Flaw::Uri)
+                    .into());
+            }
+            (false, false) => {
+                return Err(Unusable::new("both a URI and a server")
+                    .cure("a mapping has a URI and a coverage region a server: empty one")
+                    .into());
+            }
+        };
+        let bad_service = |_| {
+            Unusable::new(if service.is_empty() { "no service" } else { "a service that is no URN" })
+                .showing(&service)
+                .cure("a service looks like urn:service:sos")
+                .of_kind(Flaw::Urn)
+        };
+        let service = service.parse().map_err(bad_service)?;
+        let (name, lang, number) = (get(What::DisplayName), get(What::Lang), get(What::ServiceNumber));
+        let display_names = Vec::from_iter(
+            (!name.is_empty()).then(|| DisplayName::new(&name, if lang.is_empty() { "en" } else { &lang })),
+        );
+        let service_number = (!number.is_empty()).then(|| number.into());
+        let (polygons, civic, repair) = match plan.civic(None, values) {
+            civic if geometry.is_empty() && !civic.is_empty() => (Vec::new(), vec![civic], None),
+            _ if geometry.is_empty() => {
+                return Err(Unusable::new("no geometry and no civic element")
+                    .cure("say where it holds, or delete it")
+                    .into());
+            }
+            _ => self
+                .polygons(geometry)
+                .map(|repaired| (repaired.polygons, Vec::new(), repaired.defect.map(|defect| defect.to_string())))?,
+        };
+        Ok(Boundary { id, service, target, display_names, service_number, polygons, civic, period, repair })
+    }
+
+    fn crs(&mut self) -> Result<&mut Crs, Error> {
+        let crs = self.crs.take().map_or_else(|| Crs::new(&self.table.crs, self.reading), Ok)?;
+        Ok(self.crs.insert(crs))
+    }
+
+    fn put_on_earth(&mut self, geometry: &mut Geometry, country: Option<&str>) -> Result<(), Stop> {
+        if geometry.runs().all(|run| run.is_empty()) {
+            return Err(Unusable::new("no geometry").cure("draw it, or delete the feature").into());
+        }
+        let order = self.reading.axis_order;
+        Ok(place::on_earth(geometry, self.crs()?, order, country.unwrap_or_default())??)
+    }
+
+    fn polygons(&mut self, mut geometry: Geometry) -> Result<Repaired, Stop> {
+        self.put_on_earth(&mut geometry, None)?;
+        Ok(area(geometry.polygons)?)
+    }
+
+    fn position(
+        &mut self,
+        plan: &Plan,
+        values: &[String],
+        mut geometry: Geometry,
+        civic: &CivicAddress,
+    ) -> Result<Position, Stop> {
+        let country = civic.get(CivicElement::Country);
+        if geometry.is_empty() {
+            let (is_geographic, has_xy) = (self.crs()?.is_geographic, plan.has(&What::X) && plan.has(&What::Y));
+            let is_by_xy = has_xy && (!is_geographic || !plan.has(&What::Lat) || !plan.has(&What::Lon));
+            let texts =
+                if is_by_xy { [What::X, What::Y] } else { [What::Lon, What::Lat] }.map(|what| plan.get(&what, values));
+            let read = |text: &str| match value::coordinate(text, is_geographic, self.table.has_decimal_commas) {
+                None if text.is_empty() => Err(Unusable::new("no coordinates")),
+                None => value::coordinate(text, false, self.table.has_decimal_commas)
+                    .ok_or_else(|| Unusable::new("coordinates that are not numbers").showing(text)),
+                Some(number) => Ok(number),
+            };
+            geometry.points.push([read(&texts[0])?, read(&texts[1])?]);
+            // Columns called latitude and longitude hold degrees, whatever the table's other coordinates are.
+            if !is_by_xy
+                && !is_geographic
+                && geometry.points[0].iter().all(|degrees| degrees.abs() <= 180.0)
+                && geometry.points[0] != [0.0; 2]
+            {
+                let mut degrees = Crs::WGS_84;
+                place::on_earth(&mut geometry, &mut degrees, self.reading.axis_order, country.unwrap_or_default())??;
+                return Ok(position(geometry.points[0]));
+            }
+        }
+        if geometry.points.first() == Some(&[0.0; 2]) {
+            return Err(Unusable::new("no coordinates").into());
+        }
+        self.put_on_earth(&mut geometry, country)?;
+        let inside = || Region::new(repair(geometry.polygons).polygons).label_place(&lost_geo::Bounds::WORLD);
+        Ok(geometry.points.first().copied().map(position).or_else(inside).ok_or(Unusable::new("no point"))?)
+    }
+
+    fn period(&mut self, plan: &Plan, values: &[String]) -> Result<Period, Stop> {
+        let mut moment = |what: What| {
+            let text = plan.get(&what, values);
+            let mut parsed = date::parse(&text, None);
+            if parsed == Err(Unclear::Order) || self.reading.date_order.is_some() {
+                let unclear = || {
+                    Error::new(format!("the date {} may have the day or the month first", quoted(&text)))
+                        .cure("say which with --date-order dmy or --date-order mdy")
+                };
+                self.date_order = Some(self.date_order.map_or_else(|| self.order_of_dates()?.ok_or_else(unclear), Ok)?);
+                parsed = date::parse(&text, self.date_order);
+            }
+            parsed.map_err(|_| {
+                Stop::from(
+                    Unusable::new("a date that cannot be read")
+                        .showing(&text)
+                        .cure("write it as 2026-12-31 or 2026-12-31T23:00:00Z"),
+                )
+            })
+        };
+        let period = Period::new(moment(What::Effective)?, moment(What::Expire)?);
+        if period.until <= period.from {
+            return Err(Unusable::new("an expiry that is not after its effective date")
+                .cure("mend one of the two dates")
+                .into());
+        }
+        Ok(period)
+    }
+
+    /// The order that the table's other dates show, if they all show the same.
+    fn order_of_dates(&self) -> Result<Option<crate::DateOrder>, Error> {
+        let mut seen = Vec::new();
+        (self.table.read)(&mut |feature| {
+            // Parcel numbers can look like dates too, but seldom have a year in them.
+            let dated = feature.values.iter().zip(&self.table.columns).filter(|(value, column)| {
+                value.contains('/')
+                    || ["date", "effective", "expir"].iter().any(|word| column.to_lowercase().contains(word))
+            });
+            seen.extend(dated.filter_map(|(value, _)| date::evidence(value.trim())));
+            seen.dedup();
+            seen.truncate(2);
+            Ok(())
+        })?;
+        Ok(if let [only] = seen[..] { Some(only) } else { None })
+    }
+}
+
+fn with_street(civic: CivicAddress) -> Result<CivicAddress, Unusable> {
+    civic.get(CivicElement::Rd).or(civic.get(CivicElement::A6)).ok_or(Unusable::new("no street name"))?;
+    Ok(civic)
+}
+
+fn whole_name(civic: &CivicAddress) -> String {
+    use CivicElement::*;
+    [Prm, Prd, Stp, Stps, Rd, Sts, Pod, Pom]
+        .into_iter()
+        .filter_map(|part| civic.get(part))
+        .collect::<Vec<_>>()
+        .join(" ")
+}
+
+fn side(plan: &Plan, values: &[String], side: usize) -> Result<Side, Unusable> {
+    let civic = with_street(plan.civic(Some(side), values))?;
+    let get = |what: What| plan.sided(&what, Some(side), values).to_ascii_lowercase();
+    // Agencies write nothing, 0 to 0, or -1 for a side with no addresses.
+    let end = |what: What| match get(what) {
+        text if text.is_empty() || text.starts_with('-') => Ok(None),
+        text => value::ungrouped(&text)
+            .parse::<u32>()
+            .map(Some)
+            .map_err(|_| Unusable::new("a range that is not of whole numbers").showing(&text)),
+    };
+    let (from, to) = match (end(What::From)?, end(What::To)?) {
+        (None | Some(0), None | Some(0)) => return Ok(Side { civic, range: None }),
+        (from, to) => (from.or(to).unwrap_or_default(), to.or(from).unwrap_or_default()),
+    };
+    let parity = match get(What::Parity).as_str() {
+        "o" | "odd" => Parity::Odd,
+        "e" | "even" => Parity::Even,
+        "b" | "both" => Parity::Both,
+        "" | "z" | "zero" => Parity::of_range(from, to),
+        other => return Err(Unusable::new("a parity other than O, E, B and Z").showing(other)),
+    };
+    let validates = !matches!(get(What::Valid).as_str(), "n" | "no" | "false" | "f" | "0");
+    Ok(Side { civic, range: Some(NumberRange { from, to, parity, validates }) })
+}
+
+/// The parts of a line, end to end. They keep their own directions, which say what is left and right.
+fn joined(mut parts: Vec<Vec<Xy>>) -> Option<Vec<Position>> {
+    parts.retain(|part| !part.is_empty());
+    let mut line = (!parts.is_empty()).then(|| parts.remove(0))?;
+    while !parts.is_empty() {
+        let gaps = |part: &Vec<Xy>| {
+            [metres_between(line[line.len() - 1], part[0]), metres_between(part[part.len() - 1], line[0])]
+        };
+        let choices = parts
+            .iter()
+            .take(64)
+            .enumerate()
+            .flat_map(|(at, part)| gaps(part).into_iter().enumerate().map(move |(end, gap)| (at, end, gap)));
+        let (at, end, _) = choices.min_by(|a, b| a.2.total_cmp(&b.2))?;
+        let place = if end == 0 { line.len() } else { 0 };
+        line.splice(place..place, parts.remove(at));
+    }
+    line.dedup();
+    (line.len() >= 2).then(|| line.into_iter().map(position).collect())
+}

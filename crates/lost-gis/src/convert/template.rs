@@ -1,0 +1,48 @@
+//! Templates over a table's columns, such as `sip:{GEOID}@psap.example`.
+
+use std::str::FromStr;
+
+use crate::Error;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Template(pub(super) Vec<Piece>);
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Piece {
+    Text(String),
+    Column(String),
+}
+
+impl Template {
+    pub(crate) fn columns(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().filter_map(|piece| if let Piece::Column(name) = piece { Some(name.as_str()) } else { None })
+    }
+}
+
+impl FromStr for Template {
+    type Err = Error;
+
+    fn from_str(template: &str) -> Result<Self, Error> {
+        let unbalanced = || {
+            Error::new(format!("the braces in {template} do not pair"))
+                .cure("write a column as {NAME}, and a brace itself as {{ or }}")
+        };
+        let (mut pieces, mut text, mut rest) = (Vec::new(), String::new(), template.trim());
+        while let Some(at) = rest.find(['{', '}']) {
+            text.push_str(&rest[..at]);
+            let (brace, after) = rest[at..].split_at(1);
+            if let Some(after) = after.strip_prefix(brace) {
+                text.push_str(brace);
+                rest = after;
+                continue;
+            }
+            let is_name = |(name, _): &(&str, &str)| brace == "{" && !name.trim().is_empty() && !name.contains('{');
+            let (name, after) = after.split_once('}').filter(is_name).ok_or_else(unbalanced)?;
+            pieces.extend([Piece::Text(std::mem::take(&mut text)), Piece::Column(name.trim().into())]);
+            rest = after;
+        }
+        pieces.push(Piece::Text(text + rest));
+        pieces.retain(|piece| *piece != Piece::Text(String::new()));
+        Ok(Self(pieces))
+    }
+}

@@ -1,0 +1,92 @@
+//! Text, numbers and coordinates as people and spreadsheets write them.
+
+use std::borrow::Cow;
+
+use lost_proto::{CivicAddress, CivicElement};
+
+/// Trimmed, with nothing for the usual spellings of "no value", and with a whole number's decimals dropped.
+pub(super) fn cleaned(raw: &str, is_name: bool, has_decimal_commas: bool) -> Cow<'_, str> {
+    let text = raw.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}' | '\0'));
+    // How a spreadsheet is told to keep leading zeros.
+    let text = text.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"')).unwrap_or(text);
+    let text = text
+        .strip_prefix('\'')
+        .filter(|rest| !rest.is_empty() && rest.bytes().all(|byte| byte.is_ascii_digit()))
+        .unwrap_or(text);
+    let is_one_of = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
+    if text.len() <= 6
+        && (is_one_of(&["<null>", "n/a", "#n/a", "\\n"]) || (!is_name && is_one_of(&["null", "nan", "none"])))
+    {
+        return "".into();
+    }
+    if !text.is_ascii() {
+        return text.replace(['\u{a0}', '\u{202f}'], " ").into();
+    }
+    let Some(at) = text.find(['.', ',']) else { return text.into() };
+    let (whole, decimals) = (&text[..at], &text[at + 1..]);
+    let is_number = !whole.trim_start_matches('-').is_empty()
+        && whole.trim_start_matches('-').bytes().all(|byte| byte.is_ascii_digit());
+    let is_thousand = decimals.len() == 3 && whole.len() <= 3 && text[at..].starts_with(',') != has_decimal_commas;
+    if is_number && !decimals.is_empty() && decimals.bytes().all(|byte| byte == b'0') && !is_thousand {
+        whole
+    } else {
+        text
+    }
+    .into()
+}
+
+/// "1234" of "1,234", "1.234" and "1 234". Anything else stays as it is.
+pub(super) fn ungrouped<'a>(text: &str) -> Cow<'a, str> {
+    let groups: Vec<&str> = text.split([',', '.', ' ', '\'', '’']).collect();
+    let fits = |(at, group): (usize, &&str)| {
+        group.bytes().all(|byte| byte.is_ascii_digit())
+            && if at == 0 { (1..=3).contains(&group.len()) } else { group.len() == 3 }
+    };
+    if groups.iter().enumerate().all(fits) { groups.concat() } else { text.to_owned() }.into()
+}
+
+/// A postal code of five digits that went through a number and lost its zeros.
+pub(super) fn with_leading_zeros(address: &CivicAddress) -> Option<String> {
+    let code = address
+        .get(CivicElement::Pc)
+        .filter(|code| (3..5).contains(&code.len()) && code.bytes().all(|byte| byte.is_ascii_digit()))?;
+    let country = address.get(CivicElement::Country)?;
+    ["US", "DE", "FR", "IT", "ES", "FI", "MX"]
+        .iter()
+        .any(|known| known.eq_ignore_ascii_case(country))
+        .then(|| format!("{code:0>5}"))
+}
+
+/// Degrees or projected units: with a decimal point or comma, digits in groups, or as `42°22'30"N`.
+pub(super) fn coordinate(text: &str, is_in_degrees: bool, has_decimal_commas: bool) -> Option<f64> {
+    let is_grouped_with = |mark: char| {
+        !is_in_degrees && text.split_once(mark).is_some_and(|(head, tail)| head.len() <= 3 && tail.len() == 3)
+    };
+    if let Ok(plain) = text.parse::<f64>()
+        && !(has_decimal_commas && is_grouped_with('.'))
+    {
+        return plain.is_finite().then_some(plain);
+    }
+    let text = text.replace(['−', '–'], "-").to_ascii_uppercase();
+    let bare = text.trim_matches(['N', 'S', 'E', 'W', '(', ')', ' ']);
+    let is_negative = text.contains(['S', 'W', '(']) || bare.starts_with('-') || bare.ends_with('-');
+    let bare = bare.trim_matches(['-', '+']);
+    let size = if is_in_degrees {
+        let parts: Vec<f64> = bare
+            .split(['°', 'º', '\'', '′', '"', '″', ':', ' '])
+            .filter(|part| !part.is_empty())
+            .map(|part| part.replace(',', ".").parse().ok())
+            .collect::<Option<_>>()?;
+        let is_sound = (1..=3).contains(&parts.len()) && parts[1..].iter().all(|part| (0.0..60.0).contains(part));
+        is_sound.then(|| parts.iter().zip([1.0, 60.0, 3600.0]).map(|(part, unit)| part / unit).sum())?
+    } else {
+        // The last mark is the decimal one, unless it is there twice or stands where this table groups thousands.
+        let last = bare.rfind(['.', ',']).filter(|&at| {
+            let mark = char::from(bare.as_bytes()[at]);
+            bare.matches(mark).count() == 1 && !(is_grouped_with(mark) && (mark == ',') != has_decimal_commas)
+        });
+        let (whole, decimals) = last.map_or((bare, "0"), |at| (&bare[..at], &bare[at + 1..]));
+        format!("{}.{decimals}", ungrouped(whole)).parse::<f64>().ok()?
+    };
+    size.is_finite().then_some(if is_negative { -size } else { size })
+}
