@@ -1,0 +1,24 @@
+//! Internal to `lostd`, with no promise of stability: numbered revisions of records, in SQLite or PostgreSQL.
+//!
+//! A revision is a manifest that lists each layer's chunks by digest, so unchanged layers are stored once and
+//! everything read is checked against its digest. Both databases hold the same four tables, behind one small trait.
+
+mod change;
+mod copy;
+mod draft;
+mod error;
+mod ledger;
+mod location;
+mod postgres;
+mod revision;
+mod sql;
+mod sqlite;
+mod store;
+
+pub use change::Change;
+pub use draft::Draft;
+pub use error::Error;
+pub use ledger::Ledger;
+pub use location::Location;
+pub use revision::{Counts, Head, Layer, Manifest, Revision};
+pub use store::{FORMAT, Store};

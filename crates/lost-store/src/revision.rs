@@ -1,0 +1,110 @@
+//! What a revision consists of. These types are stored in postcard, so a change to them is a new format.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use lost_atlas::chunk::Kind;
+use lost_atlas::{Digest, Record, digest};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::Error;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Revision {
+    /// From 1. An empty store has revision 0.
+    pub number: u64,
+    /// Seconds since 1970.
+    pub time: i64,
+    pub summary: String,
+    pub manifest: Manifest,
+    /// The chunk that holds each mapping's `lastUpdated`.
+    pub(crate) stamps: Option<Digest>,
+}
+
+/// The layers, by name.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Manifest(pub BTreeMap<String, Layer>);
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Layer {
+    pub counts: Counts,
+    pub(crate) chunks: Vec<(Kind, Digest)>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Counts {
+    pub boundaries: u64,
+    pub provisioning: u64,
+    pub addresses: u64,
+    pub roads: u64,
+    pub aliases: u64,
+}
+
+/// The state of a store, small enough to ask for often.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Head {
+    pub revision: Revision,
+    /// Counts the changes to what is held through LoST-Sync.
+    pub held: i64,
+}
+
+impl Manifest {
+    pub fn chunks(&self, kind: Kind) -> Vec<Digest> {
+        self.0.values().flat_map(|layer| &layer.chunks).filter(|(own, _)| *own == kind).map(|&(_, id)| id).collect()
+    }
+}
+
+impl Revision {
+    pub(crate) fn needs(&self) -> impl Iterator<Item = Digest> {
+        self.manifest.0.values().flat_map(|layer| &layer.chunks).map(|&(_, id)| id).chain(self.stamps)
+    }
+}
+
+impl Counts {
+    pub(crate) fn add(&mut self, record: &Record) {
+        *match record {
+            Record::Boundary(_) => &mut self.boundaries,
+            Record::Provisioning(_) => &mut self.provisioning,
+            Record::Address(_) => &mut self.addresses,
+            Record::Road(_) => &mut self.roads,
+            Record::Alias(_) => &mut self.aliases,
+        } += 1;
+    }
+}
+
+impl fmt::Display for Counts {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let kinds = [
+            (self.boundaries, "boundary", "boundaries"),
+            (self.provisioning, "provisioning boundary", "provisioning boundaries"),
+            (self.addresses, "address", "addresses"),
+            (self.roads, "road", "roads"),
+            (self.aliases, "alias", "aliases"),
+        ];
+        let counted = kinds
+            .iter()
+            .filter(|(count, ..)| *count > 0)
+            .map(|(count, one, many)| format!("{count} {}", if *count == 1 { one } else { many }));
+        f.write_str(&counted.collect::<Vec<_>>().join(", "))
+    }
+}
+
+pub(crate) fn encode(value: &impl Serialize) -> Vec<u8> {
+    postcard::to_stdvec(value).expect("vectors, maps and strings always serialise")
+}
+
+pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8], what: &str) -> Result<T, Error> {
+    postcard::from_bytes(bytes).map_err(|_| Error::Damaged(format!("{what} cannot be read")))
+}
+
+/// A value with a digest in front, over it and over the key that it is stored under.
+pub(crate) fn seal(key: &[u8], value: &impl Serialize) -> Vec<u8> {
+    let bytes = encode(value);
+    [&digest([key, &bytes]).0[..], &bytes].concat()
+}
+
+pub(crate) fn unseal<T: DeserializeOwned>(key: &[u8], sealed: &[u8], what: &str) -> Result<T, Error> {
+    let whole = sealed.split_first_chunk().filter(|&(&stated, bytes)| digest([key, bytes]) == Digest(stated));
+    decode(whole.ok_or_else(|| Error::Damaged(format!("{what} does not match its checksum")))?.1, what)
+}

@@ -1,0 +1,216 @@
+//! A connection to a store: opening it, reading its revisions, and pruning them.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use lost_atlas::chunk::{self, Kind};
+use lost_atlas::{AddressBook, BookBuilder, Digest, Record, Stamps, Territory, Vocabulary, digest};
+
+use crate::postgres::Postgres;
+use crate::revision::{decode, seal, unseal};
+use crate::sql::{Access, Param, SCHEMA, Sql};
+use crate::sqlite::Sqlite;
+use crate::{Error, Head, Location, Manifest, Revision};
+
+/// Of databases and snapshots.
+pub const FORMAT: i64 = 1;
+
+pub struct Store {
+    pub(crate) sql: Box<dyn Sql>,
+}
+
+impl Store {
+    /// Fails if there is none.
+    pub fn open(location: &Location) -> Result<Self, Error> {
+        Self::connect(location, false)
+    }
+
+    /// Makes an empty one if there is none.
+    pub fn create(location: &Location) -> Result<Self, Error> {
+        Self::connect(location, true)
+    }
+
+    fn connect(location: &Location, may_create: bool) -> Result<Self, Error> {
+        let sql: Box<dyn Sql> = match location {
+            Location::File(path) => Box::new(Sqlite::file(path, may_create)?),
+            Location::Memory(uri, _) => Box::new(Sqlite::memory(uri)?),
+            Location::Postgres(url) => Box::new(Postgres::connect(url)?),
+        };
+        let mut store = Self { sql };
+        if !store.sql.has_schema()? {
+            may_create.then_some(()).ok_or(Error::Missing)?;
+            store.transaction(Access::Write, |store| match store.sql.has_schema()? {
+                true => Ok(()),
+                false => store.sql.script(&format!(
+                    "{SCHEMA} INSERT INTO lostd_meta VALUES ('format', {FORMAT}), ('revision', 0), ('held', 0)"
+                )),
+            })?;
+        }
+        store.check_format().map(|()| store)
+    }
+
+    pub(crate) fn check_format(&mut self) -> Result<(), Error> {
+        match self.meta("format")? {
+            FORMAT => Ok(()),
+            newer if newer > FORMAT => Err(Error::Newer(newer)),
+            _ => Err(Error::Damaged("its format number is wrong".into())),
+        }
+    }
+
+    /// All of `work` happens, or none of it.
+    pub(crate) fn transaction<T, E: From<Error>>(
+        &mut self,
+        access: Access,
+        work: impl FnOnce(&mut Self) -> Result<T, E>,
+    ) -> Result<T, E> {
+        self.sql.begin(access)?;
+        let done = work(self).and_then(|value| Ok(self.sql.script("COMMIT").map(|()| value)?));
+        if done.is_err() {
+            // After some errors the database has rolled back by itself.
+            let _ = self.sql.script("ROLLBACK");
+        }
+        done
+    }
+
+    pub(crate) fn meta(&mut self, name: &str) -> Result<i64, Error> {
+        let rows = self.sql.query("SELECT value FROM lostd_meta WHERE name = $1", &[Param::Text(name)])?;
+        rows.first().ok_or_else(|| Error::Damaged(format!("its {name} number is missing")))?[0].int()
+    }
+
+    pub(crate) fn set_meta(&mut self, name: &str, value: i64) -> Result<(), Error> {
+        self.sql.query("UPDATE lostd_meta SET value = $1 WHERE name = $2", &[Param::Int(value), Param::Text(name)])?;
+        self.sql.announce()
+    }
+
+    pub(crate) fn bytes(&mut self, sql: &str, params: &[Param<'_>]) -> Result<Vec<Vec<u8>>, Error> {
+        self.sql.query(sql, params)?.into_iter().flatten().map(|cell| cell.bytes()).collect()
+    }
+
+    pub fn head(&mut self) -> Result<Head, Error> {
+        self.transaction(Access::Read, Self::current)
+    }
+
+    pub(crate) fn current(&mut self) -> Result<Head, Error> {
+        self.check_format()?;
+        let newest = self.bytes("SELECT content FROM lostd_revisions ORDER BY revision DESC LIMIT 1", &[])?;
+        let revision: Revision =
+            newest.first().map(|sealed| unseal(b"", sealed, "the newest revision")).transpose()?.unwrap_or_default();
+        if revision.number as i64 != self.meta("revision")? {
+            return Err(Error::Damaged("the newest revision is missing".into()));
+        }
+        Ok(Head { revision, held: self.meta("held")? })
+    }
+
+    /// Newest first.
+    pub fn history(&mut self) -> Result<Vec<Revision>, Error> {
+        let all = self.bytes("SELECT content FROM lostd_revisions ORDER BY revision DESC", &[])?;
+        all.iter().map(|sealed| unseal(b"", sealed, "a revision")).collect()
+    }
+
+    pub fn revision(&mut self, number: u64) -> Result<Revision, Error> {
+        let found =
+            self.bytes("SELECT content FROM lostd_revisions WHERE revision = $1", &[Param::Int(number as i64)])?;
+        unseal(b"", found.first().ok_or(Error::NoRevision(number))?, "a revision")
+    }
+
+    pub(crate) fn put_revision(&mut self, revision: &Revision) -> Result<(), Error> {
+        self.sql.query(
+            "INSERT INTO lostd_revisions VALUES ($1, $2)",
+            &[Param::Int(revision.number as i64), Param::Bytes(&seal(b"", revision))],
+        )?;
+        self.set_meta("revision", revision.number as i64)
+    }
+
+    pub(crate) fn chunk(&mut self, id: Digest) -> Result<Vec<u8>, Error> {
+        let found = self.bytes("SELECT content FROM lostd_chunks WHERE id = $1", &[Param::Bytes(&id.0)])?.pop();
+        found
+            .filter(|bytes| digest([bytes]) == id)
+            .ok_or_else(|| Error::Damaged(format!("the chunk {id} is missing or does not match its checksum")))
+    }
+
+    /// Stores a chunk unless it is there.
+    pub(crate) fn put_chunk(
+        &mut self,
+        id: Digest,
+        bytes: impl FnOnce() -> Result<Vec<u8>, Error>,
+    ) -> Result<(), Error> {
+        if self.bytes("SELECT id FROM lostd_chunks WHERE id = $1", &[Param::Bytes(&id.0)])?.is_empty() {
+            self.sql
+                .query("INSERT INTO lostd_chunks VALUES ($1, $2)", &[Param::Bytes(&id.0), Param::Bytes(&bytes()?)])?;
+        }
+        Ok(())
+    }
+
+    /// Goes through the records of one kind, a chunk at a time.
+    pub fn records<E: From<Error>>(
+        &mut self,
+        manifest: &Manifest,
+        kind: Kind,
+        mut visit: impl FnMut(Record) -> Result<(), E>,
+    ) -> Result<(), E> {
+        for id in manifest.chunks(kind) {
+            chunk::records(&self.chunk(id)?).map_err(Error::from)?.into_iter().try_for_each(&mut visit)?;
+        }
+        Ok(())
+    }
+
+    pub fn territory(&mut self, manifest: &Manifest) -> Result<Territory, Error> {
+        let mut territory = Territory::default();
+        self.records(manifest, Kind::Areas, |record| {
+            territory.add(record);
+            Ok::<(), Error>(())
+        })?;
+        Ok(territory)
+    }
+
+    pub fn stamps(&mut self, revision: &Revision) -> Result<Stamps, Error> {
+        revision.stamps.map_or(Ok(Stamps::default()), |id| decode(&self.chunk(id)?, "the times of the mappings"))
+    }
+
+    pub fn book(
+        &mut self,
+        manifest: &Manifest,
+        vocabulary: Arc<Vocabulary>,
+        now: Timestamp,
+    ) -> Result<AddressBook, Error> {
+        let mut builder = BookBuilder::new(vocabulary, now);
+        builder.reserve(manifest.0.values().map(|layer| layer.counts.addresses as usize).sum());
+        for id in manifest.chunks(Kind::Streets) {
+            builder.add(&self.chunk(id)?)?;
+        }
+        Ok(builder.finish())
+    }
+
+    /// Forgets all but the newest `keep` revisions, and the chunks that only they needed. Returns how many went.
+    pub fn prune(&mut self, keep: usize) -> Result<usize, Error> {
+        let pruned = self.transaction(Access::Write, |store| store.forget_all_but(keep))?;
+        // Gives the room back to the file system. It is only tidiness, and needs as much room again.
+        let _ = self.sql.script("VACUUM");
+        Ok(pruned)
+    }
+
+    pub(crate) fn forget_all_but(&mut self, keep: usize) -> Result<usize, Error> {
+        let history = self.history()?;
+        let (kept, old) = history.split_at(keep.max(1).min(history.len()));
+        if let Some(newest) = old.first() {
+            self.sql.query("DELETE FROM lostd_revisions WHERE revision <= $1", &[Param::Int(newest.number as i64)])?;
+        }
+        let needed: HashSet<Vec<u8>> = kept.iter().flat_map(Revision::needs).map(|id| id.0.into()).collect();
+        for id in self.bytes("SELECT id FROM lostd_chunks", &[])?.iter().filter(|id| !needed.contains(*id)) {
+            self.sql.query("DELETE FROM lostd_chunks WHERE id = $1", &[Param::Bytes(id)])?;
+        }
+        Ok(old.len())
+    }
+
+    /// Returns when something may have changed, or at the latest after `timeout`.
+    pub fn wait(&mut self, timeout: Duration) -> Result<(), Error> {
+        self.sql.wait(timeout)
+    }
+
+    /// Whether this connection is the one, among all to this database, that does the outgoing sync.
+    pub fn try_to_lead(&mut self) -> Result<bool, Error> {
+        self.sql.try_to_lead()
+    }
+}
