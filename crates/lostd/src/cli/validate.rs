@@ -1,0 +1,182 @@
+//! `lostd validate`: many addresses against any LoST server.
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::Args;
+use futures_util::{StreamExt, stream};
+use jiff::Timestamp;
+use lost_client::{Client, ErrorKind};
+use lost_gis::AddressSheet;
+use lost_proto::{
+    AdditionalLocation, CivicAddress, CivicName, FaultKind, FindService, FindServiceResponse, Location, Request,
+    Response, ServiceUrn,
+};
+
+use super::arguments::{ReadingFlags, ServerFlags, runtime};
+use super::output::{progress, tell, write_file};
+use super::verdicts::Table;
+use super::{Usage, Verdict};
+use crate::config::Config;
+
+const ADDED_COLUMNS: [&str; 6] = ["verdict", "invalid", "route", "route_name", "suggestion", "message"];
+const VERDICTS: [&str; 4] = ["valid", "invalid", "unchecked", "failed"];
+
+#[derive(Args)]
+pub struct Validate {
+    /// A CSV or xlsx file with one address in each row
+    file: PathBuf,
+    #[command(flatten)]
+    server: ServerFlags,
+    /// Write the rows to this .csv or .xlsx file, and not to standard output
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// The service to route for
+    #[arg(long, value_name = "URN", default_value = "urn:service:sos")]
+    service: ServiceUrn,
+    /// Validate for a moment to come, as in 2027-01-01T00:00:00Z
+    #[arg(long, value_name = "TIME")]
+    as_of: Option<Timestamp>,
+    /// How many requests to have on their way
+    #[arg(long, value_name = "N", default_value_t = 16, value_parser = clap::value_parser!(u16).range(1..))]
+    concurrency: u16,
+    #[command(flatten)]
+    reading: ReadingFlags,
+}
+
+/// The cells of [`ADDED_COLUMNS`].
+type Added = [String; 6];
+
+fn added(verdict: &str, invalid: &str, message: impl ToString) -> Added {
+    [verdict.into(), invalid.into(), String::new(), String::new(), String::new(), message.to_string()]
+}
+
+impl Validate {
+    pub fn run(self, config: Config) -> Result<Verdict> {
+        if self
+            .out
+            .as_ref()
+            .is_some_and(|out| out.canonicalize().ok().is_some_and(|out| Some(out) == self.file.canonicalize().ok()))
+        {
+            return Err(Usage("--out names the file that is being read".into()).into());
+        }
+        let (sheet, client) =
+            (AddressSheet::open(&self.file, &self.reading.reading(&config))?, self.server.client(config)?.build()?);
+        // A first pass finds a fault in the file before any request is sent, and gives the bar its length.
+        let mut rows = 0;
+        sheet.rows(|_, _| {
+            rows += 1;
+            true
+        })?;
+        let counts = match &self.out {
+            None => self.check(&sheet, rows, &client, &mut std::io::stdout(), false)?,
+            Some(path) => write_file(path, |file| self.check(&sheet, rows, &client, file, true))?,
+        };
+        tell(
+            VERDICTS
+                .iter()
+                .zip(counts)
+                .map(|(verdict, count)| format!("{count} {verdict}"))
+                .collect::<Vec<_>>()
+                .join(", "),
+        );
+        Ok(if counts[0] == rows { Verdict::Yes } else { Verdict::No })
+    }
+
+    fn check(
+        &self,
+        sheet: &AddressSheet,
+        rows: u64,
+        client: &Client,
+        out: &mut (dyn Write + Send),
+        is_file: bool,
+    ) -> Result<[u64; 4]> {
+        let is_workbook = self
+            .out
+            .as_ref()
+            .and_then(|out| out.extension())
+            .is_some_and(|extension| extension.eq_ignore_ascii_case("xlsx"));
+        let (mut table, width) = (Table::new(out, is_workbook, is_file, rows)?, sheet.columns().len());
+        table.row(sheet.columns().iter().map(String::as_str).chain(ADDED_COLUMNS))?;
+        let (sender, mut receiver) = tokio::sync::mpsc::channel(4 * usize::from(self.concurrency));
+        let write = async move || {
+            let asked = stream::poll_fn(|context| receiver.poll_recv(context))
+                .map(|(cells, address)| async move { (cells, self.verdict(client, address).await) });
+            let (mut answers, mut counts, mut bar) = (asked.buffered(self.concurrency.into()), [0; 4], progress());
+            while let Some((cells, added)) = answers.next().await {
+                // The surplus cells of a ragged row go last, so that the verdict stays under its heading.
+                let (own, surplus) = <[String]>::split_at(Vec::as_slice(&cells), width);
+                table.row(own.iter().chain(&added).chain(surplus).map(String::as_str))?;
+                VERDICTS.iter().zip(&mut counts).for_each(|(verdict, count)| *count += u64::from(added[0] == *verdict));
+                bar("validating", counts.iter().sum(), Some(rows));
+            }
+            table.finish().map(|()| counts)
+        };
+        std::thread::scope(|scope| {
+            let writer = scope.spawn(|| runtime()?.block_on(write()));
+            let read = sheet.rows(|cells, address| sender.blocking_send((cells, address)).is_ok());
+            drop(sender);
+            let counts = writer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+            Ok(read.map(|()| counts)?)
+        })
+    }
+
+    async fn verdict(&self, client: &Client, address: Result<CivicAddress, &str>) -> Added {
+        let mut query = match address {
+            Ok(address) => FindService::new(Location::new("row", address), self.service.clone()),
+            Err(cause) => return added("failed", "", format!("the row has {cause}")),
+        };
+        (query.recursive, query.validate, query.additional_location, query.as_of) =
+            (true, true, AdditionalLocation::Any, self.as_of);
+        let (request, mut pauses) = (Request::from(query), [200, 1000, 2000].into_iter());
+        loop {
+            let error = match client.query(&self.server.server, request.clone()).await {
+                Ok(Response::FindService(found)) => return of_answer(&found),
+                Ok(_) => return added("failed", "", "the server answered another kind of query"),
+                Err(error) => error,
+            };
+            let fault = error.faults().and_then(|faults| faults.faults.first());
+            if let Some(fault) =
+                fault.filter(|fault| matches!(fault.kind, FaultKind::NotFound | FaultKind::LocationInvalid))
+            {
+                // With no mapping there is no verdict, but lostd's message ends with the invalid element.
+                let element = fault.message.strip_suffix(" is invalid").and_then(|rest| rest.rsplit(' ').next());
+                return added("invalid", element.unwrap_or_default(), format!("{}: {}", fault.kind, fault.message));
+            }
+            match pauses.next().filter(|_| error.kind() == ErrorKind::Busy) {
+                Some(milliseconds) => tokio::time::sleep(Duration::from_millis(milliseconds)).await,
+                None => return added("failed", "", error),
+            }
+        }
+    }
+}
+
+fn of_answer(found: &FindServiceResponse) -> Added {
+    let warnings = found
+        .trailer
+        .warnings
+        .iter()
+        .flat_map(|group| &group.faults)
+        .map(|fault| fault.kind.name())
+        .collect::<Vec<_>>()
+        .join(" ");
+    let mut cells = added("unchecked", "", warnings);
+    if let Some(validation) = &found.validation {
+        cells[0] = if !validation.invalid.is_empty() {
+            "invalid"
+        } else if validation.valid.is_empty() {
+            "unchecked"
+        } else {
+            "valid"
+        }
+        .into();
+        cells[1] = validation.invalid.iter().map(CivicName::name).collect::<Vec<_>>().join(" ");
+        cells[4] =
+            validation.similar.first().or(validation.complete.as_ref()).map(ToString::to_string).unwrap_or_default();
+    }
+    cells[2] = found.mappings[0].uris().join(" ");
+    cells[3] = found.mappings[0].display_names().first().map(|name| name.text().into()).unwrap_or_default();
+    cells
+}

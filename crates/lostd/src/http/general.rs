@@ -1,0 +1,190 @@
+//! HTTP/2, LoST-Sync, and all of HTTP/1 that is not a short plain POST, by hyper.
+
+use std::convert::Infallible;
+use std::io::{self, Cursor};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
+
+use bytes::Bytes;
+use http_body_util::{BodyExt, Full};
+use hyper::body::{Body, Incoming};
+use hyper::header::{ALLOW, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_TYPE, HeaderValue, RETRY_AFTER};
+use hyper::{Method, Request, Response, StatusCode};
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::server::conn::auto;
+use jiff::Timestamp;
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite};
+
+use super::Session;
+use super::connections::Phase;
+use crate::node::{Busy, Counter, Route};
+
+pub(super) const TOO_MANY: &str = "This client has passed limits.requests-per-second.\n";
+pub(super) const OVERLOADED: &str = "Too much costly work is waiting (limits.costly-requests). Try again shortly.\n";
+/// So much of each body is not counted against the limit on all of them, so that short requests always fit.
+const FREE_BYTES: usize = 16 << 10;
+
+type Reply = Response<Full<Bytes>>;
+
+pub(super) async fn serve<S: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
+    session: Session,
+    already_read: Bytes,
+    stream: S,
+) -> io::Result<()> {
+    let (reader, writer) = tokio::io::split(stream);
+    let stream = tokio::io::join(Cursor::new(already_read).chain(reader), writer);
+    let mut builder = auto::Builder::new(TokioExecutor::new());
+    let patience = session.server.node.serving.load().setup.config.limits.request_timeout.0;
+    builder
+        .http1()
+        .timer(TokioTimer::new())
+        .header_read_timeout(patience)
+        .max_buf_size(64 << 10)
+        .title_case_headers(true)
+        .half_close(true);
+    builder.http2().timer(TokioTimer::new()).max_concurrent_streams(128).max_header_list_size(16 << 10);
+
+    session.slot.enter(Phase::Handed);
+    let session = Arc::new(session);
+    let service = hyper::service::service_fn(|request| {
+        let session = session.clone();
+        async move {
+            session.slot.enter(Phase::Handed);
+            let reply = session.reply(request).await.unwrap_or_else(|refusal| refusal);
+            session.slot.enter(Phase::Handed);
+            Ok::<_, Infallible>(reply)
+        }
+    });
+    let mut connection = std::pin::pin!(builder.serve_connection(TokioIo::new(stream), service));
+    tokio::select! {
+        ended = connection.as_mut() => return ended.map_err(io::Error::other),
+        () = session.server.connections.until_draining() => connection.as_mut().graceful_shutdown(),
+    }
+    connection.await.map_err(io::Error::other)
+}
+
+fn reply(status: StatusCode, media_type: &'static str, body: impl Into<Bytes>) -> Reply {
+    let mut reply = Response::new(Full::new(body.into()));
+    *reply.status_mut() = status;
+    reply.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(media_type));
+    let further = match status {
+        StatusCode::METHOD_NOT_ALLOWED => (ALLOW, "POST"),
+        StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE => (RETRY_AFTER, "1"),
+        _ => (CACHE_CONTROL, "no-cache"),
+    };
+    reply.headers_mut().insert(further.0, HeaderValue::from_static(further.1));
+    reply
+}
+
+/// RFC 5222 §14: an HTTP error carries no LoST XML.
+fn refusal(status: StatusCode, text: impl Into<Bytes>) -> Reply {
+    reply(status, "text/plain", text)
+}
+
+/// Bytes that count against `limits.buffered-bytes` until this is dropped.
+struct Charge<'a>(&'a AtomicUsize, usize);
+
+impl Drop for Charge<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_sub(self.1, Relaxed);
+    }
+}
+
+impl Session {
+    async fn reply(&self, request: Request<Incoming>) -> Result<Reply, Reply> {
+        let (node, setup) = (&self.server.node, self.server.node.serving.load().setup.clone());
+        let (limits, path) = (&setup.config.limits, request.uri().path().trim_end_matches('/'));
+        let (is_sync, route) = (path == "/sync", if path == "/draft-00" { Route::Draft00 } else { Route::Lost });
+        if request.method() != Method::POST {
+            return Err(refusal(
+                StatusCode::METHOD_NOT_ALLOWED,
+                "This is a LoST server (RFC 5222). POST a query to it.\n",
+            ));
+        } else if request.headers().get(CONTENT_ENCODING).is_some_and(|coding| coding != "identity") {
+            return Err(refusal(StatusCode::UNSUPPORTED_MEDIA_TYPE, "Send the request uncompressed.\n"));
+        }
+        let peer = self
+            .certificate
+            .as_ref()
+            .filter(|_| is_sync)
+            .and_then(|certificate| crate::sync::peer_of(&setup.config, certificate));
+        if let Some(peer) = peer {
+            let patience = setup.config.sync.timeout.0;
+            let body = self
+                .body(request.into_body(), (limits.sync_message_bytes, "sync-message-bytes"), patience, None)
+                .await?;
+            return Ok(reply(
+                StatusCode::OK,
+                lost_proto::sync::MEDIA_TYPE,
+                self.server.sync.respond(peer.clone(), body).await,
+            ));
+        }
+        if self.allowance.as_ref().is_some_and(|allowance| !allowance.take(Timestamp::now())) {
+            node.metrics.count(Counter::RateLimited);
+            return Err(refusal(StatusCode::TOO_MANY_REQUESTS, TOO_MANY));
+        }
+        let mut charge = Charge(&self.server.buffered, 0);
+        let body = self
+            .body(
+                request.into_body(),
+                (limits.request_bytes, "request-bytes"),
+                limits.request_timeout.0,
+                Some((&mut charge, limits.buffered_bytes)),
+            )
+            .await?;
+        if is_sync {
+            return Ok(reply(
+                StatusCode::OK,
+                lost_proto::sync::MEDIA_TYPE,
+                self.server.sync.forbid(self.certificate.is_some()),
+            ));
+        }
+        let mut xml = String::new();
+        if route != Route::Lost || !node.respond_at_once(&body, Timestamp::now(), &mut xml) {
+            xml = node.respond(body, route).await.map_err(|Busy| self.overloaded(OVERLOADED))?;
+        }
+        Ok(reply(StatusCode::OK, lost_proto::MEDIA_TYPE, xml))
+    }
+
+    fn overloaded(&self, text: &'static str) -> Reply {
+        self.server.node.metrics.count(Counter::Overloaded);
+        refusal(StatusCode::SERVICE_UNAVAILABLE, text)
+    }
+
+    /// Memory is taken as the bytes come, not on the word of Content-Length.
+    async fn body(
+        &self,
+        mut body: Incoming,
+        (most, key): (usize, &str),
+        patience: Duration,
+        mut budget: Option<(&mut Charge<'_>, usize)>,
+    ) -> Result<Bytes, Reply> {
+        let read = async {
+            let mut whole = Vec::new();
+            while (whole.len() as u64).saturating_add(body.size_hint().lower()) <= most as u64 {
+                let Some(frame) = body.frame().await else { return Ok(whole.into()) };
+                let frame = frame.map_err(|_| refusal(StatusCode::BAD_REQUEST, "The body cannot be read.\n"))?;
+                whole.extend_from_slice(frame.data_ref().map_or(&[], |data| data));
+                if let Some((charge, budget)) = &mut budget {
+                    let more = whole.capacity().saturating_sub(FREE_BYTES) - charge.1;
+                    charge.1 += more;
+                    if charge.0.fetch_add(more, Relaxed) > *budget && more > 0 {
+                        return Err(self.overloaded(
+                            "Too many long requests are arriving (limits.buffered-bytes). Try again shortly.\n",
+                        ));
+                    }
+                }
+            }
+            self.server.node.metrics.count(Counter::TooLarge);
+            Err(refusal(
+                StatusCode::PAYLOAD_TOO_LARGE,
+                format!("The request exceeds the limit of {most} bytes (limits.{key}).\n"),
+            ))
+        };
+        let late = |_| {
+            Err(refusal(StatusCode::REQUEST_TIMEOUT, "The request took too long to arrive (limits.request-timeout).\n"))
+        };
+        tokio::time::timeout(patience, read).await.unwrap_or_else(late)
+    }
+}

@@ -1,0 +1,5 @@
+//! The `lostd` program.
+
+fn main() -> std::process::ExitCode {
+    lostd::cli::main()
+}

@@ -1,0 +1,242 @@
+//! Builds an atlas from the store, and the next one aside whenever the store changes. Routing never waits for it.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail};
+use jiff::Timestamp;
+use lost_atlas::chunk::Kind;
+use lost_atlas::{AddressBook, Atlas};
+use lost_proto::Mapping;
+use lost_store::{Error, Head, Location, Store};
+
+use super::{Metrics, Node, QueryLog, Serving, lock};
+use crate::config::Setup;
+use crate::{forest, sync};
+
+/// How soon the loader looks at the store unasked, and how soon it tries a lost one again.
+const PAUSE: Duration = Duration::from_secs(1);
+const EMPTIED: &str =
+    "the database is empty, which is taken for a mistake; import into it, or delete the snapshot and restart";
+
+pub struct Loader {
+    location: Location,
+    store: Option<Store>,
+    /// The mappings that are held through LoST-Sync, as they were last read.
+    held: BTreeMap<String, Mapping>,
+    /// Open once this process has written it whole, and what it holds.
+    snapshot: Option<(Store, Head)>,
+    /// Why the data comes from the snapshot.
+    trouble: Option<String>,
+    /// The setup that the atlas was built with.
+    built_with: Arc<Setup>,
+}
+
+/// All that follows from a configuration, but for the data.
+pub struct Reload {
+    setup: Arc<Setup>,
+    upstream: Arc<dyn forest::Upstream>,
+    query_log: Option<Arc<QueryLog>>,
+}
+
+impl Reload {
+    pub fn new(setup: Setup, metrics: &Arc<Metrics>) -> Result<Self> {
+        let query_log = setup.config.log.queries.as_deref().map(QueryLog::open).transpose()?.map(Arc::new);
+        Ok(Self {
+            upstream: Arc::new(forest::client(&setup.config, metrics.clone())?),
+            query_log,
+            setup: Arc::new(setup),
+        })
+    }
+
+    pub fn setup(&self) -> Arc<Setup> {
+        self.setup.clone()
+    }
+
+    /// Certificates and limits take effect at once, also while the database is down. Routing settings follow when the
+    /// loader has built an atlas with them.
+    pub fn apply(&self, node: &Node) {
+        node.serving.rcu(|old| self.with(old.atlas.clone(), old.head.clone()));
+    }
+
+    fn with(&self, atlas: Arc<Atlas>, head: Head) -> Serving {
+        Serving {
+            atlas,
+            head,
+            setup: self.setup.clone(),
+            upstream: self.upstream.clone(),
+            query_log: self.query_log.clone(),
+        }
+    }
+}
+
+impl Loader {
+    /// The first data: from the store, or while that cannot be had from the snapshot.
+    pub fn start(location: Location, reload: Reload) -> Result<(Self, Serving)> {
+        let mut loader = Self {
+            location,
+            store: None,
+            held: BTreeMap::new(),
+            snapshot: None,
+            trouble: None,
+            built_with: reload.setup.clone(),
+        };
+        let snapshot = reload.setup.config.snapshot.clone().filter(|path| path.exists());
+        let first = Store::create(&loader.location).map_err(anyhow::Error::from).and_then(|mut store| {
+            let head = store.head()?;
+            let has_data = |path: &Path| {
+                Store::open(&Location::File(path.into()))
+                    .and_then(|mut saved| saved.head())
+                    .is_ok_and(|saved| saved != Head::default())
+            };
+            if head == Head::default() && snapshot.as_deref().is_some_and(has_data) {
+                bail!("{EMPTIED}");
+            }
+            let atlas = loader.build(&mut store, &head, &reload.setup, None)?;
+            loader.store = Some(store);
+            Ok((atlas, head))
+        });
+        let (atlas, head) = match (first.with_context(|| loader.location.to_string()), snapshot) {
+            (Ok(first), _) => first,
+            (Err(cause), None) => return Err(cause),
+            (Err(cause), Some(path)) => {
+                let mut saved = || -> Result<_> {
+                    let mut store = Store::open(&Location::File(path.clone()))?;
+                    let head = store.head()?;
+                    Ok((loader.build(&mut store, &head, &reload.setup, None)?, head))
+                };
+                let saved = saved()
+                    .with_context(|| format!("{cause:#}\n  nor can the snapshot stand in: {}", path.display()))?;
+                tracing::warn!(cause = format!("{cause:#}"), "starting from the snapshot");
+                loader.trouble = Some(format!("{cause:#}"));
+                saved
+            }
+        };
+        Ok((loader, reload.with(atlas, head)))
+    }
+
+    /// Reuses whichever of the old atlas and its address book still stand.
+    fn build(
+        &mut self,
+        store: &mut Store,
+        head: &Head,
+        setup: &Arc<Setup>,
+        old: Option<&Serving>,
+    ) -> Result<Arc<Atlas>, Error> {
+        let (now, start, manifest) = (Timestamp::now(), Instant::now(), &head.revision.manifest);
+        let held = sync::held(store, &self.held)?;
+        let is_same = |old: &&Serving| {
+            old.head.revision == head.revision
+                && Arc::ptr_eq(&self.built_with, setup)
+                && held.keys().eq(self.held.keys())
+        };
+        if let Some(old) = old.filter(is_same) {
+            return Ok(old.atlas.clone());
+        }
+        let has_same_streets = |old: &&Serving| {
+            old.head.revision.manifest.chunks(Kind::Streets) == manifest.chunks(Kind::Streets)
+                && self.built_with.vocabulary == setup.vocabulary
+        };
+        let book: Arc<AddressBook> = match old.filter(has_same_streets) {
+            Some(old) => old.atlas.book().clone(),
+            None => Arc::new(store.book(manifest, setup.vocabulary.clone(), now)?),
+        };
+        // An authority that is no longer configured is no longer believed.
+        let believed: Vec<Mapping> =
+            held.values().filter(|mapping| setup.trust.knows(mapping.source())).cloned().collect();
+        let territory = store.territory(manifest)?;
+        let atlas =
+            Atlas::new(&territory, &store.stamps(&head.revision)?, &believed, book, setup.settings.clone(), now);
+        let (boundaries, addresses, roads) =
+            (territory.boundaries.len(), atlas.book().address_count(), atlas.book().road_count());
+        tracing::info!(
+            revision = head.revision.number,
+            boundaries,
+            addresses,
+            roads,
+            held = believed.len(),
+            milliseconds = start.elapsed().as_millis() as u64,
+            "data loaded"
+        );
+        if setup.settings.parent.is_some()
+            && territory.provisioning.is_empty()
+            && atlas.zones(now).any(|zone| !zone.is_coverage())
+        {
+            tracing::warn!(
+                "there is a parent but no provisioning boundary, so a call just outside our boundaries goes to the parent and not to the nearest"
+            );
+        }
+        (self.held, self.built_with) = (held, setup.clone());
+        Ok(Arc::new(atlas))
+    }
+
+    /// Never returns.
+    pub fn watch(mut self, node: &Node) {
+        super::lower_priority();
+        *lock(&node.trouble) = self.trouble.take();
+        let mut retired: Vec<Arc<Serving>> = Vec::new();
+        loop {
+            let old = node.serving.load_full();
+            let trouble = self.refresh(node, &old).err().map(|cause| format!("{}: {cause:#}", self.location));
+            match (std::mem::replace(&mut *lock(&node.trouble), trouble.clone()), &trouble) {
+                (before, Some(cause)) if before != trouble => tracing::warn!(cause, "serving the last good data"),
+                (Some(_), None) => tracing::info!("the database is back"),
+                _ => {}
+            }
+            // Freeing an atlas takes a while, so the last query that reads it must not be the one to do it.
+            retired.extend(Some(old).filter(|old| !Arc::ptr_eq(old, &node.serving.load())));
+            retired.retain(|old| Arc::strong_count(old) > 1);
+            if trouble.is_some() || self.store.as_mut().is_none_or(|store| store.wait(PAUSE).is_err()) {
+                self.store = None;
+                std::thread::sleep(if trouble.is_some() { PAUSE } else { PAUSE / 10 });
+            }
+        }
+    }
+
+    fn refresh(&mut self, node: &Node, current: &Serving) -> Result<()> {
+        let mut store = self.store.take().map_or_else(|| Store::open(&self.location), Ok)?;
+        let head = store.head()?;
+        if head == Head::default() && head != current.head {
+            bail!("{EMPTIED}");
+        }
+        if head != current.head || !Arc::ptr_eq(&self.built_with, &current.setup) {
+            let atlas = self.build(&mut store, &head, &current.setup, Some(current))?;
+            let is_new = !Arc::ptr_eq(&atlas, &current.atlas);
+            node.serving.rcu(|latest| Serving { atlas: atlas.clone(), head: head.clone(), ..Serving::clone(latest) });
+            if is_new {
+                // Cached boundaries were cut to the old atlas.
+                node.resolver.cache.expire_all();
+            }
+        }
+        if let Some(path) = &current.setup.config.snapshot {
+            self.save(&mut store, &head, path)
+                .with_context(|| format!("the snapshot {} cannot be written", path.display()))?;
+        }
+        self.store = Some(store);
+        Ok(())
+    }
+
+    /// The first snapshot of a run is written whole and moved into place, which also mends a damaged one.
+    fn save(&mut self, store: &mut Store, head: &Head, path: &Path) -> Result<()> {
+        let snapshot = match self.snapshot.take().filter(|_| path.exists()) {
+            Some((snapshot, saved)) if saved == *head => snapshot,
+            Some((mut snapshot, _)) => store.snapshot_to(&mut snapshot, head, sync::SERVED).map(|()| snapshot)?,
+            None => {
+                let location = Location::File(path.into());
+                if let Err(refusal @ Error::Newer(_)) = Store::open(&location) {
+                    return Err(refusal.into());
+                }
+                let fresh = tempfile::Builder::new()
+                    .prefix(".snapshot")
+                    .tempfile_in(std::path::absolute(path)?.parent().unwrap_or(path))?;
+                store.snapshot_to(&mut Store::create(&Location::File(fresh.path().into()))?, head, sync::SERVED)?;
+                fresh.persist(path)?;
+                Store::open(&location)?
+            }
+        };
+        self.snapshot = Some((snapshot, head.clone()));
+        Ok(())
+    }
+}

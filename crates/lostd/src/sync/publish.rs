@@ -1,0 +1,145 @@
+//! Signs our own mappings and coverage, and deletions of those that are gone, for peers to get.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use anyhow::Result;
+use jiff::{SignedDuration, Timestamp};
+use lost_atlas::{Atlas, Destination, Digest, Zone, boundary_key, covers, digest};
+use lost_geo::overlay;
+use lost_proto::signature::sign;
+use lost_proto::{Boundary, CivicAddress, Expires, Mapping, ServiceBoundary, ServiceUrn};
+use lost_store::{Revision, Store};
+use rayon::prelude::*;
+
+use super::state::{self, ENTRIES, Entry, Item, Origin, Version};
+use crate::config::{Push, Setup};
+
+/// Brings what is offered under our name into line with an atlas of `revision`, unless the store has moved past that.
+/// Returns how many entries changed.
+pub fn publish(store: &mut Store, setup: &Setup, atlas: &Atlas, revision: &Revision, now: Timestamp) -> Result<usize> {
+    let Some((key, certificate)) = &setup.trust.signer else { return Ok(0) };
+    if store.head()?.revision != *revision {
+        return Ok(0);
+    }
+    let (name, entries) = (setup.config.name(), store.read_ledger(|ledger| ledger.all::<Entry>(ENTRIES))?);
+    let mut wanted: BTreeMap<String, (Origin, Mapping)> = BTreeMap::new();
+    // With the certificate in it, a change of keys signs everything anew.
+    let content = |parts: [String; 2]| digest(parts.into_iter().chain([certificate.to_string()]));
+    let ends = atlas.ends();
+    for zone in atlas.zones(now).filter(|zone| !zone.is_held && !zone.is_coverage()) {
+        let (id, value) =
+            (zone.mapping.source_id(), ServiceBoundary::new(zone.region.polygons().into(), zone.civic.clone()));
+        let expires = ends.get(id).map_or(Expires::Never, |&end| Expires::At(end));
+        let mapping = zone.mapping.clone().with_expires(expires).with_boundary(Some(Boundary::Value(Arc::new(value))));
+        wanted
+            .insert(id.into(), (Origin::OurMapping(content([zone.mapping.to_xml(), format!("{expires:?}")])), mapping));
+    }
+    for (service, value) in coverage(setup, atlas, &entries, now) {
+        let (id, origin) =
+            (format!("coverage:{service}"), Origin::OurCoverage(content([boundary_key(&value), String::new()])));
+        let mapping =
+            Mapping::new(name.clone(), &id, whole_seconds(now)).with_service(service).with_expires(Expires::Never);
+        wanted.insert(id, (origin, mapping.with_boundary(Some(Boundary::Value(Arc::new(value))))));
+    }
+
+    let ours: BTreeMap<&str, &Entry> = entries
+        .iter()
+        .filter(|(_, entry)| entry.source == name.as_str())
+        .map(|(_, entry)| (&*entry.source_id, entry))
+        .collect();
+    for (&id, entry) in ours.iter().filter(|(_, entry)| !entry.version.is_deletion) {
+        let origin =
+            if matches!(entry.origin, Origin::OurCoverage(_)) { Origin::OurCoverage } else { Origin::OurMapping }(
+                Digest::default(),
+            );
+        wanted.entry(id.into()).or_insert_with(|| (origin, Mapping::new(name.clone(), id, whole_seconds(now))));
+    }
+    wanted.retain(|id, (origin, _)| ours.get(id.as_str()).is_none_or(|entry| entry.origin != *origin));
+
+    let signed = wanted.into_par_iter().map(|(id, (origin, mapping))| {
+        let before = ours.get(id.as_str()).map(|entry| entry.version);
+        let updated = before
+            .map_or(Timestamp::MIN, |before| before.updated + SignedDuration::from_secs(1))
+            .max(mapping.last_updated());
+        let version = Version { updated, is_deletion: mapping.service().is_none(), is_signed: true };
+        let document = sign(&mapping.with_last_updated(updated), key)
+            .map_err(|cause| anyhow::anyhow!("the mapping {id} cannot be signed: {cause}"))?;
+        Ok((
+            before,
+            Item {
+                entry: Entry { source: name.to_string(), source_id: id, version, origin, facts: None },
+                document: document.as_xml().into(),
+                served: None,
+            },
+        ))
+    });
+    let signed = signed.collect::<Result<Vec<_>>>()?;
+    if signed.is_empty() {
+        return Ok(0);
+    }
+    store.write_ledger(|ledger| {
+        for (before, item) in &signed {
+            // Another node of the cluster may have done it meanwhile.
+            if ledger.get::<Entry>(ENTRIES, &item.entry.key())?.map(|entry| entry.version) == *before {
+                state::store(ledger, item, None)?;
+            }
+        }
+        Ok(ledger.touch().map(|()| signed.len())?)
+    })
+}
+
+fn whole_seconds(moment: Timestamp) -> Timestamp {
+    Timestamp::from_second(moment.as_second()).unwrap_or(moment)
+}
+
+/// For each top-level service: our boundaries, our provisioning boundary and our children's coverage regions.
+fn coverage(
+    setup: &Setup,
+    atlas: &Atlas,
+    entries: &[(String, Entry)],
+    now: Timestamp,
+) -> Vec<(ServiceUrn, ServiceBoundary)> {
+    let told: Vec<&str> = setup
+        .config
+        .sync
+        .peers
+        .iter()
+        .filter(|peer| peer.push == Push::Coverage)
+        .map(|peer| peer.name.0.as_str())
+        .collect();
+    // Those whom we tell of our coverage are beside us or above us, so theirs is no part of it.
+    let is_not_below = |server: &str| {
+        told.contains(&server) || setup.settings.parent.as_ref().is_some_and(|parent| parent.as_str() == server)
+    };
+    let came_from_one = |zone: &Zone| {
+        let found = entries.binary_search_by_key(
+            &state::key(zone.mapping.source().as_str(), zone.mapping.source_id()).as_str(),
+            |(key, _)| key,
+        );
+        found.is_ok_and(|at| matches!(&entries[at].1.origin, Origin::Peer(peer) if is_not_below(peer)))
+    };
+    let is_ours = |zone: &&Zone| match &zone.destination {
+        Destination::Server(server) => !(is_not_below(server.as_str()) || (zone.is_held && came_from_one(zone))),
+        _ => !zone.is_held,
+    };
+    let mut by_service: BTreeMap<ServiceUrn, Vec<&Zone>> = BTreeMap::new();
+    for zone in atlas.zones(now).take_while(|_| !told.is_empty()).filter(is_ours) {
+        let top = std::iter::successors(Some(zone.service.clone()), ServiceUrn::parent).last();
+        by_service.entry(top.unwrap_or_else(ServiceUrn::sos)).or_default().push(zone);
+    }
+    let whole = |(service, zones): (ServiceUrn, Vec<&Zone>)| {
+        let regions = zones.iter().map(|zone| &zone.region).chain(atlas.provisioning(now));
+        let mut parts: Vec<&CivicAddress> = zones.iter().flat_map(|zone| &zone.civic).collect();
+        parts.sort_by_key(|part| (part.iter().len(), *part));
+        let mut civic: Vec<CivicAddress> = Vec::new();
+        for part in parts {
+            let wider = civic.iter().take_while(|kept| kept.iter().len() < part.iter().len());
+            if civic.last() != Some(part) && !wider.into_iter().any(|kept| covers(kept, part)) {
+                civic.push(part.clone());
+            }
+        }
+        (service, ServiceBoundary::new(overlay::union(regions.flat_map(|region| region.polygons())), civic))
+    };
+    by_service.into_iter().map(whole).filter(|(_, value)| !value.is_empty()).collect()
+}
