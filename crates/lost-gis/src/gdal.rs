@@ -1,11 +1,15 @@
 //! GDAL's programs, for the formats and datums that are not built in. They are run directly, never through a shell.
 
 use std::ffi::OsStr;
+use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
-use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
+use std::process::{Child, ChildStdin, Command, Stdio};
 
 use lost_geo::Xy;
+use rustix::pty;
 
 use crate::Error;
 
@@ -81,17 +85,17 @@ pub(crate) fn to_geopackage(
 pub(crate) struct Transformer {
     child: Child,
     input: ChildStdin,
-    output: BufReader<ChildStdout>,
+    output: BufReader<File>,
 }
 
 impl Transformer {
     pub fn start(definition: &str, need: &str) -> Result<Self, Error> {
         let mut gdaltransform = command("gdaltransform");
         gdaltransform.args(["-s_srs", definition, "-t_srs", "EPSG:4326", "-output_xy"]);
-        let started = gdaltransform.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn();
+        let (output, terminal) = terminal()?;
+        let started = gdaltransform.stdin(Stdio::piped()).stdout(terminal).stderr(Stdio::null()).spawn();
         let mut child = started.map_err(|cause| not_started(need, &cause))?;
-        let pipes = child.stdin.take().zip(child.stdout.take());
-        let (input, output) = pipes.ok_or_else(|| Error::new("gdaltransform has no pipes"))?;
+        let input = child.stdin.take().ok_or_else(|| Error::new("gdaltransform has no input"))?;
         Ok(Self { child, input, output: BufReader::new(output) })
     }
 
@@ -104,7 +108,7 @@ impl Transformer {
             self.input.write_all(lines.as_bytes()).map_err(|_| ended())?;
             for point in batch {
                 let mut line = String::new();
-                if self.output.read_line(&mut line)? == 0 {
+                if self.output.read_line(&mut line).unwrap_or(0) == 0 {
                     return Err(ended());
                 }
                 let mut numbers = line.split_whitespace().map(str::parse);
@@ -113,6 +117,15 @@ impl Transformer {
         }
         Ok(())
     }
+}
+
+/// The two ends of a pseudo-terminal. Into a pipe gdaltransform writes only when its buffer is full, and to a
+/// terminal after each line.
+fn terminal() -> io::Result<(File, File)> {
+    let ours = pty::openpt(pty::OpenptFlags::RDWR | pty::OpenptFlags::NOCTTY)?;
+    pty::grantpt(&ours).and_then(|()| pty::unlockpt(&ours))?;
+    let (name, not_ours) = (pty::ptsname(&ours, Vec::new())?, pty::OpenptFlags::NOCTTY.bits() as i32);
+    Ok((ours.into(), File::options().write(true).custom_flags(not_ours).open(OsStr::from_bytes(name.as_bytes()))?))
 }
 
 impl Drop for Transformer {

@@ -205,6 +205,16 @@ fn deliver(
     if let Record::Boundary(lost_atlas::Boundary { repair: Some(repair), .. }) = &record {
         report.notices.push(format!("{}, {}: repaired: {repair}", layer.place, place()));
     }
+    if let Record::Boundary(lost_atlas::Boundary { service_number: Some(number), .. }) = &record
+        && !number.chars().all(|c| c.is_ascii_digit() || "*#-.() ".contains(c))
+    {
+        report.notices.push(format!(
+            "{}, {}: the service number {} cannot be dialled, so replies leave it out",
+            layer.place,
+            place(),
+            quoted(number)
+        ));
+    }
     layer.records += 1;
     sink(&layer.name, record)
 }
@@ -239,12 +249,8 @@ fn features(
         let is_boundary_table = kinds.without_geometry == Kind::Boundaries && kinds.exported_at.is_none();
         let converted = match plan {
             _ if is_unrelated && is_listed => return Err(Error::new("lostd has no use for this layer of NENA's")),
-            // A footer, such as a count of the rows.
-            _ if !table.is_spatial
-                && table.columns.len() > 2
-                && feature.values.iter().filter(|value| !value.trim().is_empty()).count() == 1 =>
-            {
-                layer.skip("only one cell filled", place);
+            _ if !table.is_spatial && is_footer(&feature.values) => {
+                layer.skip("only a note or a total", place);
                 return Ok(());
             }
             Some(Ok(plan)) => converter.convert(kind, plan, feature),
@@ -289,6 +295,15 @@ fn features(
         Some((_, fault)) => Err(fault),
         None => Ok(if rows == 0 { Outcome::Empty } else { Outcome::Used }),
     }
+}
+
+fn is_footer(cells: &[String]) -> bool {
+    let mut filled = cells.iter().map(|cell| cell.trim()).filter(|cell| !cell.is_empty());
+    let is_total = filled.next().is_some_and(|first| {
+        ["total", "totals", "grandtotal", "sum", "summe", "gesamt"].contains(&simplified(first).as_str())
+    });
+    let is_number = |cell: &str| cell.bytes().all(|byte| byte.is_ascii_digit() || b".,- ".contains(&byte));
+    cells.len() > 2 && filled.all(|cell| is_total && is_number(cell))
 }
 
 /// The plan for one kind of feature, if the table has what that kind cannot do without.

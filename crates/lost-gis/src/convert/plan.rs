@@ -142,8 +142,7 @@ impl Plan {
             let What::Civic(name) = &field.what else { continue };
             let text = self.fill(&field.what, parts, values);
             if !text.is_empty() && address.get(name).is_none() {
-                address
-                    .set(name, &if name.known() == Some(CivicElement::Hno) { value::ungrouped(&text) } else { text });
+                address.set(name, &value::of_element(name.known(), text));
             }
         }
         if let Some(code) = value::with_leading_zeros(&address) {

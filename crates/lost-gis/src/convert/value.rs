@@ -20,7 +20,26 @@ pub(super) fn cleaned(raw: &str, is_name: bool, has_decimal_commas: bool) -> Cow
         return "".into();
     }
     if !text.is_ascii() {
-        return text.replace(['\u{a0}', '\u{202f}'], " ").into();
+        // What East Asian keyboards type for letters and digits, and what web pages have for a space.
+        let narrow = |c: char| match c {
+            '\u{ff01}'..='\u{ff5e}' => char::from_u32(u32::from(c) - 0xFEE0).unwrap_or(c),
+            '\u{a0}' | '\u{202f}' | '\u{3000}' => ' ',
+            other => other,
+        };
+        let narrowed: String = text.chars().map(narrow).collect();
+        return if narrowed.is_ascii() {
+            cleaned(&narrowed, is_name, has_decimal_commas).into_owned()
+        } else {
+            narrowed
+        }
+        .into();
+    }
+    // A spreadsheet's 1.2E+03. With no sign, 1E3 may be a unit.
+    if text.starts_with(|c: char| c.is_ascii_digit())
+        && text.as_bytes().windows(2).any(|pair| matches!(pair, b"E+" | b"e+"))
+    {
+        let number = text.replace(',', ".").parse::<f64>().ok().filter(|number| *number < 1e15);
+        return number.map_or(text.into(), |number| number.to_string().into());
     }
     let Some(at) = text.find(['.', ',']) else { return text.into() };
     let (whole, decimals) = (&text[..at], &text[at + 1..]);
@@ -33,6 +52,15 @@ pub(super) fn cleaned(raw: &str, is_name: bool, has_decimal_commas: bool) -> Cow
         text
     }
     .into()
+}
+
+/// A house number without digit groups, and a country's code in capitals.
+pub(super) fn of_element(element: Option<CivicElement>, text: Cow<'_, str>) -> Cow<'_, str> {
+    match element {
+        Some(CivicElement::Hno) => ungrouped(&text),
+        Some(CivicElement::Country) if text.replace('.', "").len() == 2 => text.replace('.', "").to_uppercase().into(),
+        _ => text,
+    }
 }
 
 /// "1234" of "1,234", "1.234" and "1 234". Anything else stays as it is.
