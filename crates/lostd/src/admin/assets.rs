@@ -10,7 +10,10 @@ macro_rules! assets {
     ($($name:literal)*) => { &[$(($name, include_str!(concat!("../console/", $name)))),*] };
 }
 
-const ASSETS: &[(&str, &str)] = assets!("index.html");
+const ASSETS: &[(&str, &str)] = assets!(
+    "index.html" "console.css" "icon.svg" "api.js" "call.js" "dom.js" "findings.js" "history.js" "impact.js" "main.js"
+    "map.js" "paint.js" "publish.js" "status.js" "tiles.js" "view.js"
+);
 
 pub(super) async fn asset(method: Method, uri: Uri) -> Result<impl IntoResponse, Problem> {
     let wanted = Some(uri.path().trim_start_matches('/')).filter(|name| !name.is_empty()).unwrap_or("index.html");
