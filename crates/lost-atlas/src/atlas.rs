@@ -8,6 +8,7 @@ use jiff::Timestamp;
 use lost_geo::{Bounds, Index, Region, overlay};
 use lost_proto::{BoundaryReference, Mapping, ServerName, ServiceBoundary, ServiceUrn};
 use rayon::prelude::*;
+use smallvec::SmallVec;
 
 use crate::service::{Layer, Services, canonical};
 use crate::stamp::families;
@@ -169,21 +170,28 @@ impl Atlas {
 }
 
 /// A zone less the zones that come before it where they overlap, for each stretch of time in which those are the same.
-fn safe_parts(services: &Services, layer: &Layer, zone: &Zone, rank: usize, name: &ServerName, now: i64) -> Vec<Safe> {
+fn safe_parts(
+    services: &Services,
+    layer: &Layer,
+    zone: &Zone,
+    rank: usize,
+    name: &ServerName,
+    now: i64,
+) -> SmallVec<[Safe; 1]> {
     let (bounds, chain) = (zone.region.bounds(), services.chain(&layer.service));
     let own_kind = if zone.is_coverage() { &layer.coverage } else { &layer.mappings };
     let mut winners: Vec<&Zone> =
         own_kind.near(&bounds).filter(|&(other, _)| other < rank).map(|(_, other)| other).collect();
     if zone.is_coverage() {
         let mappings = services.layers_of(&chain[..1]).flat_map(|layer| layer.mappings.near(&bounds));
-        winners.extend(mappings.map(|(_, other)| other).filter(|other| other.size() <= zone.size()));
+        winners.extend(mappings.map(|(_, other)| other).filter(|other| other.size <= zone.size));
     } else {
         let coverage = services.layers_of(&chain).flat_map(|layer| layer.coverage.near(&bounds));
-        winners.extend(coverage.map(|(_, other)| other).filter(|other| other.size() < zone.size()));
+        winners.extend(coverage.map(|(_, other)| other).filter(|other| other.size < zone.size));
     }
     winners.retain(|other| other.period.meets(zone.period) && other.region.overlap(&zone.region) > 0.0);
 
-    let mut parts = Vec::new();
+    let mut parts = SmallVec::new();
     let mut from = zone.period.from.max(now);
     while from < zone.period.until {
         let until = winners.iter().map(|other| other.period.next_change(from)).fold(zone.period.until, i64::min);

@@ -194,7 +194,7 @@ fn first_at<'a>(layers: impl IntoIterator<Item = &'a Layer>, spot: Xy, at: i64) 
                 .min()
                 .map(|rank| &zones.all[rank])
         });
-        firsts.into_iter().flatten().min_by(|a, b| a.size().total_cmp(&b.size()))
+        firsts.into_iter().flatten().min_by(|a, b| a.size.total_cmp(&b.size))
     };
     layers.into_iter().find_map(first_of).filter(routes)
 }

@@ -79,7 +79,10 @@ impl Services {
         let mut services = Self::default();
         for (name, zones) in grouped {
             let service = zones[0].service.clone();
-            let (coverage, mappings) = zones.into_iter().partition(Zone::is_coverage);
+            // One URN for all of them stays in the processor's cache.
+            let zones =
+                zones.into_iter().map(|zone| Zone { mapping: zone.mapping.with_service(service.clone()), ..zone });
+            let (coverage, mappings) = zones.partition(Zone::is_coverage);
             let (mappings, coverage) = (Zones::new(mappings, vocabulary), Zones::new(coverage, vocabulary));
             services.numbers.insert(name, services.layers.len());
             services.layers.push(Layer { service, mappings, coverage, enclosed: Index::default() });
@@ -123,7 +126,7 @@ impl Zones {
     fn new(mut all: Vec<Zone>, vocabulary: &Vocabulary) -> Self {
         all.sort_by(|a, b| {
             let names = (a.mapping.source_id(), a.mapping.source()).cmp(&(b.mapping.source_id(), b.mapping.source()));
-            a.is_held.cmp(&b.is_held).then(a.size().total_cmp(&b.size())).then(names)
+            a.is_held.cmp(&b.is_held).then(a.size.total_cmp(&b.size)).then(names)
         });
         let index = Index::new(all.iter().map(|zone| &zone.region));
         Self { civic: CivicIndex::new(all.iter().map(|zone| &zone.civic[..]), vocabulary), all, index }

@@ -8,24 +8,30 @@ use lost_proto::{
     Boundary, BoundaryReference, CivicAddress, DisplayName, Expires, Mapping, ServerName, ServiceBoundary, ServiceUrn,
 };
 
+use smallvec::SmallVec;
+
 use crate::stamp::Family;
 use crate::{Period, Target};
 
 const NOT_IMPLEMENTED: &str = "urn:emergency:servicenotimplemented";
 
+/// What a reply needs comes first, so that it takes few cache lines.
 #[derive(Debug)]
+#[repr(C, align(64))]
 pub struct Zone {
-    pub service: ServiceUrn,
-    /// With no boundary and no expiry. A coverage region's has no URI.
-    pub mapping: Mapping,
+    pub period: Period,
     pub destination: Destination,
+    /// The area, rounded so that equal ones compare equal however they were drawn.
+    pub(crate) size: f32,
     /// Whether it came through LoST-Sync.
     pub is_held: bool,
-    pub period: Period,
+    /// With no boundary and no expiry. A coverage region's has no URI.
+    pub mapping: Mapping,
+    /// What may be handed out, in order of time.
+    pub(crate) safe: SmallVec<[Safe; 1]>,
+    pub service: ServiceUrn,
     pub region: Region,
     pub civic: Vec<CivicAddress>,
-    /// What may be handed out, in order of time.
-    pub(crate) safe: Vec<Safe>,
     /// The share that boundaries of another of its service's names cover too.
     pub(crate) doubled: f64,
 }
@@ -120,7 +126,8 @@ impl Zone {
         civic.sort();
         civic.dedup();
         let service = mapping.service()?.clone();
-        Some(Self { service, mapping, destination, is_held, period, region, civic, safe: Vec::new(), doubled: 0.0 })
+        let (size, safe) = (region.area() as f32, SmallVec::new());
+        Some(Self { period, destination, size, is_held, mapping, safe, service, region, civic, doubled: 0.0 })
     }
 
     /// The URIs, or the server's name.
@@ -138,11 +145,6 @@ impl Zone {
 
     pub fn is_coverage(&self) -> bool {
         matches!(self.destination, Destination::Server(_))
-    }
-
-    /// The area, rounded so that equal ones compare equal however they were drawn.
-    pub(crate) fn size(&self) -> f32 {
-        self.region.area() as f32
     }
 
     #[inline]

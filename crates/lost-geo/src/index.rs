@@ -6,6 +6,7 @@ use rstar::{AABB, RTree, RTreeObject};
 use smallvec::SmallVec;
 
 use crate::footprint::Form;
+use crate::grid::Grid;
 use crate::outline::Outline;
 use crate::plane::{Bounds, Winding, Xy, position, xy};
 use crate::{Budget, Exhausted, Footprint, Region};
@@ -18,6 +19,7 @@ const LEAST_SHARE: f64 = 1e-9;
 
 #[derive(Debug, Default)]
 pub struct Index {
+    grid: Grid,
     rings: RTree<Entry>,
     areas: Vec<f64>,
 }
@@ -40,12 +42,14 @@ impl RTreeObject for Entry {
 impl Index {
     /// Regions are numbered as they come.
     pub fn new<'a>(regions: impl IntoIterator<Item = &'a Region>) -> Self {
-        let (mut entries, mut areas) = (Vec::new(), Vec::new());
-        for (number, region) in regions.into_iter().enumerate() {
+        let (regions, mut entries, mut areas): (Vec<&Region>, _, _) =
+            (regions.into_iter().collect(), Vec::new(), Vec::new());
+        for (number, region) in regions.iter().enumerate() {
             entries.extend(region.outlines.iter().map(|outline| Entry { outline: outline.clone(), region: number }));
             areas.push(region.area());
         }
-        Self { rings: RTree::bulk_load(entries), areas }
+        let slow = Self { grid: Grid::default(), rings: RTree::bulk_load(entries), areas };
+        Self { grid: Grid::new(&regions, |point| slow.at(point)), ..slow }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -71,6 +75,9 @@ impl Index {
 
     /// The regions that hold a point, edges included.
     pub fn at(&self, point: Xy) -> SmallVec<[usize; 4]> {
+        if let Some(sole) = self.grid.sole_region(&Bounds::at(point)) {
+            return SmallVec::from_slice(sole.as_slice());
+        }
         let mut windings: SmallVec<[(usize, Winding); 4]> = SmallVec::new();
         let mut wind = |point: Xy| {
             self.visit(&Bounds::at(point), |entry| {
@@ -98,15 +105,19 @@ impl Index {
         keep: impl Fn(usize) -> bool,
         budget: &mut Budget,
     ) -> Result<Shares, Exhausted> {
+        if let Some(sole) = self.grid.sole_region(&footprint.bounds) {
+            return Ok(Shares::from_slice(sole.filter(|&region| keep(region)).map(|region| (region, 1.0)).as_slice()));
+        }
         if let Form::Point(point) = footprint.form {
             return Ok(self.at(point).into_iter().filter(|&region| keep(region)).map(|region| (region, 1.0)).collect());
         }
         let mut rings: SmallVec<[(&Entry, f64); 8]> = SmallVec::new();
         for (shift, window) in footprint.bounds.on_the_map() {
-            for entry in self.rings.locate_in_envelope_intersecting(window.envelope()) {
-                budget.spend(32)?;
-                rings.extend(keep(entry.region).then_some((entry, shift)));
-            }
+            let gathered = self.rings.locate_in_envelope_intersecting_int(window.envelope(), |entry| {
+                rings.push((entry, shift));
+                budget.spend(32).map_or(ControlFlow::Break(Exhausted), ControlFlow::Continue)
+            });
+            gathered.break_value().map_or(Ok(()), Err)?;
         }
         // No region holds more than its own area, so taking the largest first lets a vast shape stop early.
         rings.sort_unstable_by(|(a, _), (b, _)| {
@@ -130,7 +141,7 @@ impl Index {
                 };
                 share += footprint.share_in(&entry.outline, shift, &window, budget)?;
             }
-            if share > LEAST_SHARE || share * footprint.area() > 1.0 {
+            if (share > LEAST_SHARE || share * footprint.area() > 1.0) && keep(region) {
                 shares.insert(shares.partition_point(|&(_, other)| other >= share), (region, share.min(1.0)));
             }
         }

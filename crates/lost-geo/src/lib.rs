@@ -5,6 +5,7 @@
 
 mod earth;
 mod footprint;
+mod grid;
 mod index;
 mod layout;
 mod outline;

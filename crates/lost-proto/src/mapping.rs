@@ -27,7 +27,10 @@ pub struct Mapping {
 
 /// What stays the same from one reply to the next, and so is turned into XML only once.
 #[derive(Clone, Debug)]
+#[repr(C)]
 pub(crate) struct Fixed {
+    /// First, in the cache line of the reference count: a reply reads nothing else.
+    pub(crate) written: OnceLock<write::MappingXml>,
     source: ServerName,
     source_id: String,
     last_updated: Timestamp,
@@ -35,7 +38,6 @@ pub(crate) struct Fixed {
     uris: Vec<String>,
     service_number: Option<String>,
     extensions: Vec<Extension>,
-    pub(crate) written: OnceLock<write::MappingXml>,
 }
 
 impl PartialEq for Fixed {
@@ -248,21 +250,21 @@ impl ServiceBoundary {
 
 /// The key under which a server hands out a boundary.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct BoundaryReference(Arc<(ServerName, String)>);
+pub struct BoundaryReference(ServerName, Arc<str>);
 
 impl BoundaryReference {
     /// A key that `source` knows.
     pub fn new(source: ServerName, key: &str) -> Self {
-        Self(Arc::new((source, xml::token(key).into_owned())))
+        Self(source, xml::token(key).into())
     }
 
     /// The server to ask.
     pub fn source(&self) -> &ServerName {
-        &self.0.0
+        &self.0
     }
 
     /// The key to ask for.
     pub fn key(&self) -> &str {
-        &self.0.1
+        &self.1
     }
 }

@@ -168,7 +168,7 @@ impl Atlas {
                 }
                 let near = rivals.iter().flat_map(|zones| zones.near(&kept.bounds())).map(|(_, zone)| zone);
                 let zones = near
-                    .filter(|zone| zone.period.until > search.at && is_rival(zone, zone.size()))
+                    .filter(|zone| zone.period.until > search.at && is_rival(zone, zone.size))
                     .map(|zone| &zone.region);
                 let provisioning = self.provisioning(now).filter(|_| region.is_none());
                 let mut cuts: Vec<Polygon> = zones

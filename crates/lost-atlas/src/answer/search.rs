@@ -144,7 +144,7 @@ impl<'a, 'q> Search<'a, 'q> {
                 let hit = |(rank, share): (usize, f64)| Hit {
                     zone: &zones.all[rank],
                     share,
-                    size: zones.all[rank].size(),
+                    size: zones.all[rank].size,
                     rank: (layer, rank),
                     part: None,
                 };

@@ -209,7 +209,7 @@ impl<'a> Placement<'a> {
     /// The address's town, street and number, if every address that shares them comes to the same records.
     pub fn region(&self, address: &CivicAddress, budget: &mut Budget) -> Result<Option<CivicAddress>, Exhausted> {
         let (book, places) = (self.book, &self.towns.places);
-        if !self.is_exact || self.towns.certainty != Certainty::Named {
+        if !self.is_exact || self.towns.certainty != Certainty::Named || book.is_alias(self.named[0], &self.name) {
             return Ok(None);
         }
         let is_given = |element| address.get(element).is_some_and(|value| !value.is_empty());
@@ -217,9 +217,8 @@ impl<'a> Placement<'a> {
         let is_one_town = places.iter().all(|&place| book.place(place).loose[..3] == first.loose[..3]);
         let is_pinned = (0..2).all(|at| first.loose[at] == EMPTY || is_given(PLACE_PARTS[at])) && is_one_town;
         // With an unknown type or direction added, the street must still be found by the core of RD.
-        let own = &book.names[book.street(self.named[0]).name as usize];
         let bare = book.vocabulary.name(address.get(Rd));
-        let is_found_by_core = bare.core() == book.text(own.core) && bare.words().any(|(_, is_type)| !is_type);
+        let is_found_by_core = bare.core() == self.name.core() && bare.words().any(|(_, is_type)| !is_type);
         // Under a county that is not its own, only the very name is accepted.
         let is_county_settled = first.loose[2] == EMPTY || is_given(PLACE_PARTS[2]);
         if !is_pinned || !is_found_by_core || !is_county_settled || !book.is_distinct(places, &self.named, budget)? {

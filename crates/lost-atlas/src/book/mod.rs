@@ -16,6 +16,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU8;
 
+use compact_str::CompactString;
 use foldhash::HashMap;
 use foldhash::fast::RandomState;
 use indexmap::IndexSet;
@@ -43,7 +44,7 @@ type Ids = SmallVec<[u32; 4]>;
 #[derive(Debug, Default)]
 pub struct AddressBook {
     pub(crate) vocabulary: Arc<Vocabulary>,
-    strings: IndexSet<Box<str>, RandomState>,
+    strings: IndexSet<CompactString, RandomState>,
     /// Sets of elements as they were spelled, packed. The first is empty.
     sets: IndexSet<Box<str>, RandomState>,
     /// For each set, where its values end in `values`.

@@ -60,6 +60,12 @@ impl AddressBook {
         found.iter().map(|entry| entry.street).collect()
     }
 
+    /// Whether a street that was found by this name has another of its own.
+    pub(super) fn is_alias(&self, street: u32, name: &StreetName) -> bool {
+        self.entries.len() > self.streets.len()
+            && self.text(self.names[self.street(street).name as usize].key) != name.key
+    }
+
     /// The streets whose name is this one with types or directions added.
     pub(super) fn streets_extending(
         &self,

@@ -69,7 +69,8 @@ impl AddressBook {
         let mut asked = Asked { values: [None; 64], number, is_compound: !rest.is_empty() };
         let mut folded = String::with_capacity(32);
         for (element, value) in address.iter().filter_map(|(name, value)| Some((name.known()?, value))) {
-            exact_into(Some(element), value, &mut folded);
+            // A plain number is looked for as one.
+            exact_into(Some(element), if element == Hno && rest.is_empty() { "" } else { value }, &mut folded);
             asked.values[element as usize] = Some(self.symbol(&folded));
         }
         let mut best: Option<Verdict<'_>> = None;

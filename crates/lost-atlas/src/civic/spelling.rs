@@ -26,6 +26,8 @@ pub(crate) fn exact_into(element: Option<CivicElement>, value: &str, folded: &mu
             .flat_map(char::to_lowercase)
             .nfc()
             .collect();
+        // A word processor curls apostrophes and lengthens dashes.
+        let cased = cased.replace(['’', '‘'], "'").replace(['‐', '–', '—'], "-");
         folded.push_str(&cased.split_whitespace().collect::<Vec<_>>().join(" "));
     }
     // NENA's versions 1 and 2 write this where version 3 leaves the town out.

@@ -8,10 +8,9 @@ use crate::{Boundary, Mapping, ServiceBoundary, ns};
 /// The two stretches of a mapping's XML that every reply has in common.
 #[derive(Clone, Debug)]
 pub(crate) struct MappingXml {
-    /// From after `expires` to before `<service>`.
-    head: Box<str>,
-    /// From after the boundary to the end.
-    tail: Box<str>,
+    /// From after `expires` to before `<service>`, and then from after the boundary to the end.
+    both: Box<str>,
+    split: usize,
 }
 
 impl MappingXml {
@@ -37,7 +36,7 @@ impl MappingXml {
         }
         extensions(&mut tail, mapping.extensions());
         tail.push_str("</mapping>");
-        Self { head: head.into(), tail: tail.into() }
+        Self { split: head.len(), both: (head + &tail).into() }
     }
 }
 
@@ -56,7 +55,8 @@ fn after_name(out: &mut String, mapping: &Mapping) {
     let fixed = mapping.fixed.written.get_or_init(|| MappingXml::new(mapping));
     out.push_str(" expires=\"");
     expires(out, mapping.expires());
-    out.push_str(&fixed.head);
+    let (head, tail) = fixed.both.split_at(fixed.split);
+    out.push_str(head);
     if let Some(service) = mapping.service() {
         put!(out, "<service>", service.as_str(), "</service>");
     }
@@ -69,7 +69,7 @@ fn after_name(out: &mut String, mapping: &Mapping) {
         }
         None => {}
     }
-    out.push_str(&fixed.tail);
+    out.push_str(tail);
 }
 
 /// RFC 5222 §5.5: the parts within one element add up, and elements of different profiles are alternatives.

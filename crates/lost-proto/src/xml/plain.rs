@@ -50,8 +50,7 @@ pub(super) fn parse<'a>(input: &'a str, limits: &Limits) -> Option<Tree<'a>> {
     if limits.depth < ROOM || limits.attributes < ROOM {
         return None;
     }
-    let tree = Tree { input, nodes: Vec::with_capacity(12), attributes: Vec::with_capacity(8) };
-    let mut parser = Parser { tree, at: 0, scope: SmallVec::new() };
+    let mut parser = Parser { tree: Tree::recycled(input), at: 0, scope: SmallVec::new() };
     parser.skip(SPACE);
     parser.declaration()?;
     parser.skip(SPACE);

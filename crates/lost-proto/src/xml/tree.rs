@@ -1,6 +1,7 @@
 //! The elements of a parsed document, in one flat list.
 
 use std::borrow::Cow;
+use std::cell::Cell;
 use std::ops::Range;
 
 use super::markup;
@@ -35,9 +36,31 @@ pub(super) struct Attribute<'a> {
     pub value: &'a str,
 }
 
-impl Tree<'_> {
+thread_local! {
+    /// Empty, with the room that this thread's last small tree had. The system's allocator is slow for a kilobyte.
+    static SPARE: Cell<(Vec<Node<'static>>, Vec<Attribute<'static>>)> = const { Cell::new((Vec::new(), Vec::new())) };
+}
+
+impl<'a> Tree<'a> {
+    pub fn recycled(input: &'a str) -> Self {
+        let (nodes, attributes) = SPARE.take();
+        Self { input, nodes, attributes }
+    }
+
     pub fn root(&self) -> Element<'_> {
         Element { tree: self, at: 0 }
+    }
+}
+
+impl Drop for Tree<'_> {
+    fn drop(&mut self) {
+        /// `collect` keeps the allocation, since only the lifetime differs.
+        fn emptied<T, U>(items: &mut Vec<T>) -> Vec<U> {
+            std::mem::take(items).into_iter().filter_map(|_| None).collect()
+        }
+        if self.nodes.capacity().max(self.attributes.capacity()) <= 64 {
+            let _ = SPARE.try_with(|spare| spare.set((emptied(&mut self.nodes), emptied(&mut self.attributes))));
+        }
     }
 }
 

@@ -121,7 +121,7 @@ impl Serve {
         } else {
             tokio::runtime::Builder::new_multi_thread()
         };
-        let runtime = builder.worker_threads(threads).thread_name("lost").enable_all().build()?;
+        let runtime = builder.worker_threads(threads).event_interval(256).thread_name("lost").enable_all().build()?;
         // From here on a SIGHUP waits for us, and does not end the process.
         let mut hangups = runtime.block_on(async { signal(SignalKind::hangup()) })?;
 
