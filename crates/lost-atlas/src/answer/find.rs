@@ -96,9 +96,14 @@ impl<'a> Search<'a, '_> {
             _ => Expires::NoCache,
         };
 
+        // RFC 5582 §7.1: a civic boundary that is wider than the best is no answer.
+        let is_wider = |hit: &Hit<'_>| hit.part.is_some() && hit.size > choice.hits[0].size;
         let mut mappings = Vec::with_capacity(choice.hits.len().min(settings.max_mappings));
-        for hit in
-            choice.hits.iter().filter(|hit| hit.zone.destination == Destination::Uris).take(settings.max_mappings)
+        for hit in choice
+            .hits
+            .iter()
+            .filter(|hit| hit.zone.destination == Destination::Uris && !is_wider(hit))
+            .take(settings.max_mappings)
         {
             let boundary = self.safe_boundary(chain, choice, hit, query.boundary_by_value)?;
             let until = hit.zone.safe_at(self.at).map_or(hit.zone.period.until, |safe| safe.until);

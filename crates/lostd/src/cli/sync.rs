@@ -289,7 +289,7 @@ impl Keygen {
         let mut own = parameters(&name, std::iter::once(name.clone()).chain(self.host).collect(), self.days)?;
         own.is_ca = IsCa::ExplicitNoCa;
         own.extended_key_usages = vec![ExtendedKeyUsagePurpose::ServerAuth, ExtendedKeyUsagePurpose::ClientAuth];
-        let key = KeyPair::generate()?;
+        let key = KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256)?;
         let certificate = match &self.ca {
             None => own.self_signed(&key)?,
             Some(stem) => own.signed_by(&key, &authority(stem).with_context(|| stem.display().to_string())?)?,
@@ -320,7 +320,10 @@ fn parameters(name: &str, hosts: Vec<String>, days: u16) -> Result<CertificatePa
 fn authority(stem: &Path) -> Result<Issuer<'static, KeyPair>> {
     let [key, certificate] = files(stem);
     if !key.exists() && !certificate.exists() {
-        let (mut own, key) = (parameters("lostd certificate authority", Vec::new(), 3650)?, KeyPair::generate()?);
+        let (mut own, key) = (
+            parameters("lostd certificate authority", Vec::new(), 3650)?,
+            KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256)?,
+        );
         (own.is_ca, own.key_usages) = (IsCa::Ca(BasicConstraints::Constrained(0)), vec![KeyUsagePurpose::KeyCertSign]);
         save(stem, &key, &own.self_signed(&key)?)?;
     }
