@@ -77,7 +77,7 @@ export async function load(place, waiting, work) {
   if (latest.get(place) !== turn) return;
   fill(place, ...shown);
   // The button that began it is gone, and the keyboard should go on from here.
-  if (hadFocus) Object.assign(place, { tabIndex: -1 }).focus({ focusVisible: false });
+  if (hadFocus) Object.assign(place, { tabIndex: -1 }).focus();
 }
 
 /** @param {number} count @param {string} one @param {string} [many] */

@@ -34,7 +34,7 @@ export function statusView(app) {
     );
   }
 
-  /** @param {Sync} sync */
+  /** @param {Sync} sync @returns {import("./dom.js").Child[]} */
   function ofSync(sync) {
     shownSync = JSON.stringify(sync);
     const decide = (/** @type {string} */ path) => () => load(peers, "Deciding…", async () => ofSync(await api(`sync/pending/${path}`, { method: "POST" })));

@@ -1,0 +1,22 @@
+//! The tests of the whole program. They are one binary, so that they link once.
+#![allow(clippy::unwrap_used)]
+
+mod boundaries;
+mod civic;
+mod client;
+mod console;
+mod files;
+mod forest;
+mod fuzz_inputs;
+mod geometry;
+mod http;
+mod kit;
+mod mesh;
+mod operations;
+mod outside;
+mod provisioning;
+mod rfc5222;
+mod rfc6739;
+mod signatures;
+mod store;
+mod validate;

@@ -1,0 +1,79 @@
+//! §6, §8 and §9: who is heard, and who is believed about where.
+
+use super::*;
+
+#[test]
+fn plain_http_and_strangers_are_forbidden() {
+    let (pair, get) = (Pair::new(""), Message::GetMappings(Vec::new()));
+    assert_eq!(pair.send_as("stranger", &get).outcome(), "forbidden");
+    assert_eq!(
+        Reply(exchange(&pair.east.address, &post("/sync", "", get.to_xml().as_bytes())).body).outcome(),
+        "forbidden"
+    );
+}
+
+#[test]
+fn a_push_with_one_mapping_that_is_not_believed_changes_nothing() {
+    let mut pair = Pair::new("");
+    let (good, other) = (pair.signed_by("west", &western("1", 2020, Some("first"))), western("2", 2020, Some("thief")));
+    let bad = [
+        Document::from(&other),
+        pair.signed_by("stranger", &other),
+        pair.signed_by("west", &western("2", 2999, Some("thief"))),
+        pair.signed_by("west", &mapping("2", 2020, Some("thief"), &polygon("50 10 50 10.11 50.1 10.11 50.1 10"))),
+        pair.signed_by("west", &mapping("2", 2020, Some("thief"), &civic("country=AT"))),
+        pair.signed_by("stranger", &western("1", 2021, None)),
+    ];
+    for document in &bad {
+        let reply = pair.send_as("west", &Message::Push(vec![good.clone(), document.clone()]));
+        assert_eq!(reply.children("errors").len(), 1, "{document:?}");
+    }
+    pair.restart();
+    assert_eq!((pair.west_goes_to(), pair.record()), ("notFound".into(), vec!["refused".into(); bad.len()]));
+    assert_eq!(pair.push(&[mapping("3", 2020, Some("lienz"), &civic("country=AT,A1=Tirol,A3=Lienz"))]), "");
+    eventually(|| pair.east.ask(sos(&civic("country=AT,A1=Tirol,A3=Lienz"))).outcome() == "lienz");
+}
+
+#[test]
+fn a_held_mapping_never_displaces_our_own() {
+    let pair = Pair::new("");
+    assert_eq!(
+        pair.push(&[mapping("1", 2020, Some("west"), &polygon("50.04 10.04 50.04 10.101 50.06 10.101 50.06 10.04"))]),
+        ""
+    );
+    eventually(|| pair.west_goes_to() == "west");
+    assert!(pair.east.ask(sos(&point(50.05, 10.1005))).outcome().starts_with("east"));
+}
+
+#[test]
+fn a_changed_uri_waits_for_approval() {
+    let mut pair = Pair::new("approve = 'changed-uri'");
+    assert_eq!(pair.push(&[western("1", 2020, Some("first"))]), "");
+    for (year, user, decision, expected) in [(2021, "thief", "reject", "first"), (2022, "second", "approve", "second")]
+    {
+        assert_eq!(pair.push(&[western("1", year, Some(user))]), "");
+        pair.restart();
+        assert_eq!(pair.west_goes_to(), "first");
+        assert!(pair.folder.lostd("sync pending --config east.toml").out.contains(user));
+        pair.folder.lostd(&format!("sync {decision} --all --config east.toml")).exits(0);
+        eventually(|| pair.west_goes_to() == expected);
+    }
+    assert_eq!(pair.record()[..5], ["added", "held", "rejected", "held", "approved"]);
+}
+
+#[test]
+fn a_message_past_the_limit_or_of_another_kind_changes_nothing() {
+    let pair = Pair::new("[limits]\nsync-message-bytes = 100000");
+    assert_eq!(pair.send_as("west", &Message::Pushed).outcome(), "badRequest");
+    let peer = format!(
+        "[[sync.peers]]\nname = 'east.example'\nurl = 'https://127.0.0.1:{}/sync'\npush = 'mappings'",
+        pair.port
+    );
+    pair.folder.write("west.toml", identity("west") + &peer);
+    let many: Vec<_> = (0..100).map(|number| zone(&format!("w{number}"), "sos", WEST)).collect();
+    pair.folder.write("many.geojson", collection(&many));
+    pair.folder.lostd("import many.geojson --config west.toml").exits(0);
+    assert_ne!(pair.folder.lostd("sync push --config west.toml").status, 0);
+    assert_eq!(pair.east.metric(r#"lostd_refusals_total{reason="too_large"}"#), 1.0);
+    assert_eq!((pair.west_goes_to(), pair.record()), ("notFound".into(), vec!["refused".into()]));
+}

@@ -1,0 +1,134 @@
+//! The same revisions in SQLite and in PostgreSQL, and the formats that every later release must open.
+
+use jiff::Timestamp;
+use lost_store::{Change, Error, Location, Store};
+
+use crate::kit::*;
+
+fn revisions_are_whole_numbered_and_reversible(location: &Location) {
+    let (mut store, mut other, now) =
+        (Store::create(location).unwrap(), Store::open(location).unwrap(), Timestamp::now());
+    let [first, second] = ["first", "second"].map(|user| draft(&[zone(user, "sos", WEST)]));
+    let targets = |store: &mut Store| {
+        let manifest = store.head().unwrap().revision.manifest;
+        store
+            .territory(&manifest)
+            .unwrap()
+            .boundaries
+            .iter()
+            .map(|boundary| boundary.target.label())
+            .collect::<String>()
+    };
+    let overtaken = Change::import(&mut other, &second).unwrap();
+    assert_eq!(Change::import(&mut store, &first).unwrap().commit(&mut store, now).unwrap(), Some(1));
+    assert!(matches!(overtaken.commit(&mut other, now), Err(Error::Overtaken)));
+    assert_eq!(Change::import(&mut store, &first).unwrap().commit(&mut store, now).unwrap(), None);
+    assert_eq!(Change::import(&mut store, &second).unwrap().commit(&mut store, now).unwrap(), Some(2));
+    assert_eq!(targets(&mut other), "sip:second@psap.example");
+    assert_eq!(Change::remove(&mut store, "layer").unwrap().commit(&mut store, now).unwrap(), Some(3));
+    assert_eq!(targets(&mut other), "");
+    assert_eq!(Change::rollback(&mut store, 1).unwrap().commit(&mut store, now).unwrap(), Some(4));
+    assert_eq!(store.prune(1).unwrap(), 3);
+    assert!(Change::rollback(&mut store, 2).is_err());
+    assert_eq!(targets(&mut other), "sip:first@psap.example");
+
+    store.write_ledger(|ledger| ledger.put("space", "kept", &1u8)).unwrap();
+    let failed = store.write_ledger(|ledger| ledger.put("space", "lost", &2u8).and(Err::<(), _>(Error::Overtaken)));
+    assert!(failed.is_err());
+    assert_eq!(other.read_ledger(|ledger| ledger.all::<u8>("space")).unwrap(), [("kept".into(), 1)]);
+}
+
+#[test]
+fn sqlite_keeps_revisions() {
+    let folder = Folder::new();
+    revisions_are_whole_numbered_and_reversible(&Location::File(folder.path("a.db")));
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn postgresql_keeps_revisions_and_has_one_leader() {
+    let postgres = Postgres::new();
+    let location = Location::parse(&postgres.url(), "".as_ref());
+    revisions_are_whole_numbered_and_reversible(&location);
+    let (mut first, mut second) = (Store::open(&location).unwrap(), Store::open(&location).unwrap());
+    assert_eq!([first.try_to_lead().unwrap(), second.try_to_lead().unwrap()], [true, false]);
+    drop(first);
+    eventually(|| second.try_to_lead().unwrap());
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_cluster_agrees_outlives_its_database_and_catches_up() {
+    let (postgres, folder) = (Postgres::new(), Folder::with("zones.geojson", two_halves()));
+    folder.lostd("import zones.geojson --db old.db").exits(0);
+    folder.lostd(&format!("copy --db old.db --to {}", postgres.url())).exits(0);
+    let start = |name: &str| {
+        folder.write(name, format!("db = '{}'\nsnapshot = '{name}.snapshot'", postgres.url()));
+        folder.serve(&format!("--config {name}"))
+    };
+    let (first, second, request) = (start("first"), start("second"), sos(&point(50.05, 10.05)));
+    let gist = |server: &Server| {
+        ["lastUpdated", "key", "sourceId"].map(|name| server.ask(&request).attributes("*", name).concat())
+    };
+    assert_eq!(gist(&first), gist(&second));
+
+    eventually(|| folder.path("second.snapshot").exists());
+    postgres.stop();
+    drop(second);
+    let second = start("second");
+    assert_eq!(gist(&first), gist(&second));
+    eventually(|| first.metric("lostd_database_up") + second.metric("lostd_database_up") == 0.0);
+    assert_eq!(second.admin("GET /healthz", "", "").json()["status"], "degraded");
+
+    postgres.start();
+    folder.write("zones.geojson", two_halves().replace("sip:west", "sip:new"));
+    folder.lostd("import zones.geojson --config first").exits(0);
+    eventually(|| [&first, &second].iter().all(|server| server.ask(&request).outcome() == "new"));
+    assert_eq!(gist(&first), gist(&second));
+    assert!(!(first.process.output() + &second.process.output()).contains(PASSWORD));
+}
+
+fn of_format_1() -> Folder {
+    let folder = Folder::new();
+    for name in ["east.db", "east.snapshot", "east.toml"] {
+        std::fs::copy(repository("crates/lostd/tests/formats/1").join(name), folder.path(name)).unwrap();
+    }
+    folder
+}
+
+#[test]
+fn a_database_and_a_snapshot_of_format_1_open_whole() {
+    let folder = of_format_1();
+    let unreachable = format!("--db postgres://127.0.0.1:{}/none", free_port());
+    for flags in [unreachable.as_str(), ""] {
+        let server = folder.serve(&format!("--config east.toml {flags}"));
+        for (location, expected) in [
+            (point(50.05, 10.15), "east"),
+            (point(50.05, 10.05), "west"),
+            (point(51.05, 10.05), "north.example"),
+            (civic("country=DE,A1=Hessen"), "hessen"),
+            (civic("country=US,A1=VT,A3=Alder,RD=Carver,STS=Road,HNO=1"), "east"),
+            (civic("country=US,A1=VT,A3=Alder,RD=Border,STS=Road,HNO=41"), "west"),
+        ] {
+            assert_eq!(server.ask(sos(&location)).outcome(), expected, "{flags} {location}");
+        }
+    }
+    assert_eq!(folder.lostd("history --json --config east.toml").json()["revisions"].as_array().unwrap().len(), 2);
+    folder.lostd("sync log --config east.toml").exits(0).says(&["added", "held"]);
+    folder.lostd("sync approve --all --config east.toml").exits(0);
+    folder.lostd("rollback 1 --config east.toml").exits(0);
+    assert_eq!(folder.serve("--config east.toml").ask(sos(&point(50.05, 10.05))).outcome(), "moved");
+}
+
+#[test]
+fn a_newer_format_and_damaged_data_are_refused_untouched() {
+    let newer = "UPDATE lostd_meta SET value = 999 WHERE name = 'format'";
+    let damage = "UPDATE lostd_chunks SET content = CAST(substr(content, 1, 30) || '?' || substr(content, 32) AS BLOB)";
+    for (change, words) in [(newer, "newer"), (damage, "damaged")] {
+        let folder = of_format_1();
+        rusqlite::Connection::open(folder.path("east.db")).unwrap().execute_batch(change).unwrap();
+        let before = std::fs::read(folder.path("east.db")).unwrap();
+        folder.lostd(&format!("serve --db east.db {ON_FREE_PORTS}")).exits(1).says(&["east.db", words]);
+        assert_eq!(std::fs::read(folder.path("east.db")).unwrap(), before);
+    }
+}

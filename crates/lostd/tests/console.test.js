@@ -1,0 +1,137 @@
+// The console, end to end in Chromium. LOSTD names the binary.
+
+import assert from "node:assert/strict";
+import { execFileSync, spawn } from "node:child_process";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { after, before, test } from "node:test";
+import { chromium } from "playwright-core";
+
+const TOKEN = "a-token-for-the-tests";
+const NAME = "<img src=x onerror=alert(1)><script>West</script>";
+const cwd = mkdtempSync(join(tmpdir(), "console-"));
+const servers = [];
+let browser;
+
+const ring = (w, s, e, n) => [[w, s], [e, s], [e, n], [w, n], [w, s]];
+const zone = (properties, ...coordinates) => ({ type: "Feature", properties, geometry: { type: "Polygon", coordinates } });
+const collection = (...features) => JSON.stringify({ type: "FeatureCollection", features });
+
+function serve(...flags) {
+  const server = spawn(process.env.LOSTD, ["serve", "--listen", "127.0.0.1:0", "--admin-listen", "127.0.0.1:0", ...flags], { cwd });
+  servers.push(server);
+  return new Promise((resolve, reject) => {
+    let output = "";
+    server.stdout.on("data", (more) => {
+      const found = /metrics on (\S+)\n/.exec((output += more));
+      if (found) resolve(found[1]);
+    });
+    server.on("exit", () => reject(new Error(output)));
+  });
+}
+
+/** Fails the test on any script error, dialog, violation of the policy, or request to another origin. */
+async function open(t, url) {
+  const page = await browser.newPage();
+  const faults = [];
+  page.on("pageerror", (error) => faults.push(error.message));
+  page.on("dialog", (dialog) => faults.push(dialog.message()));
+  page.on("console", (message) => message.text().includes("Content Security Policy") && faults.push(message.text()));
+  page.on("request", (request) => request.url().startsWith(url) || faults.push(request.url()));
+  t.after(() => assert.deepEqual(faults, []));
+  await page.goto(url);
+  const shows = (text) => page.locator("#panel").getByText(text).filter({ visible: true }).first().waitFor();
+  const press = (name, role = "button") => page.getByRole(role, { name, exact: typeof name === "string" }).first().click();
+  await shows("Click the map");
+  return { page, shows, press };
+}
+
+before(async () => {
+  browser = await chromium.launch({ executablePath: process.env.CHROMIUM ?? "/usr/bin/chromium" });
+});
+
+after(async () => {
+  await browser.close();
+  servers.forEach((server) => server.kill());
+  rmSync(cwd, { recursive: true });
+});
+
+test("a call is tried by keyboard, by a dragged circle and by address", async (t) => {
+  const { page, shows, press } = await open(t, await serve("--demo"));
+  await page.locator("#canvas").press("Enter");
+  await shows("On the wire");
+
+  await page.getByLabel("Latitude").fill("37.708");
+  await page.getByLabel("Longitude").fill("-122.44");
+  await page.getByLabel("Radius").fill("900");
+  await page.keyboard.press("Enter");
+  await shows("San Mateo");
+  await shows("San Francisco");
+
+  await press("Circle");
+  const { x, y, width, height } = await page.locator("#canvas").boundingBox();
+  await page.mouse.move(x + width / 2, y + height / 2 - 100);
+  await page.mouse.down();
+  await page.mouse.move(x + width / 2 + 30, y + height / 2 - 100, { steps: 3 });
+  await page.mouse.up();
+  await shows("100.0%");
+
+  await press("Address");
+  for (const [name, value] of Object.entries({ country: "US", A1: "CA", A3: "San Francisco", RD: "Lanterm", STS: "Street", HNO: "100" })) {
+    await page.locator(`input[name=${name}]`).fill(value);
+  }
+  await page.keyboard.press("Enter");
+  await shows("The address is not valid");
+  await press(/100 Lantern Street/);
+  await shows("The address is valid");
+});
+
+test("a gap is found, a file is published and rolled back, and names stay text", async (t) => {
+  const holed = zone({ service: "urn:service:sos", uri: "sip:west@psap.example", displayName: NAME }, ring(10, 50, 10.1, 50.1), ring(10.01, 50.01, 10.02, 50.02));
+  writeFileSync(join(cwd, "zones.geojson"), collection(holed));
+  writeFileSync(join(cwd, "token"), TOKEN);
+  writeFileSync(join(cwd, "c.toml"), "db = 'a.db'\n[admin]\ntoken-file = 'token'");
+  execFileSync(process.env.LOSTD, ["import", "zones.geojson", "--config", "c.toml"], { cwd });
+  const { page, shows, press } = await open(t, await serve("--config", "c.toml"));
+  await page.locator("#canvas").click();
+  await shows(NAME);
+
+  await press("Findings", "link");
+  await shows("Gaps (1)");
+  const zoomed = page.waitForRequest((request) => request.url().includes("/map?") && Number(new URL(request.url()).searchParams.get("east")) < 10.09);
+  await page.locator("#panel .item").click();
+  await zoomed;
+
+  await press("Publish", "link");
+  const buffer = Buffer.from(collection(zone({ CODE: "new" }, ring(10, 50, 10.08, 50.1))));
+  await page.locator("input[type=file]").setInputFiles({ name: "zones.geojson", mimeType: "application/json", buffer });
+  await page.getByLabel("Token", { exact: true }).fill(TOKEN);
+  await press("Use the token");
+  await page.locator("input[name=service]").fill("urn:service:sos");
+  await page.locator("input[name=uri]").fill("sip:{CODE}@psap.example");
+  await press("See what would change");
+  await shows("This is held back");
+  assert.ok(await page.getByRole("button", { name: "Publish", exact: true }).isDisabled());
+  await page.getByLabel("That is meant").check();
+  await press("Publish");
+  await shows("Drop a file");
+
+  await press("Try a call", "link");
+  await shows("sip:new@psap.example");
+  await press("History", "link");
+  await press("See what going back would do");
+  await press("Roll back to revision 1");
+  await shows("Revision 3");
+  await press("Status", "link");
+  await shows("Answering calls");
+});
+
+test("an empty server and one that has gone say what to do", async (t) => {
+  const { shows, press } = await open(t, await serve("--db", "empty.db"));
+  await press("History", "link");
+  await shows("Add a file under Publish");
+  servers.at(-1).kill("SIGKILL");
+  await press("Status", "link");
+  await shows("No status");
+});
