@@ -92,6 +92,10 @@ impl<'a> Placement<'a> {
             let mut alike = book.streets_resembling(places, address, &self.name, 0, self.at, budget)?;
             if alike.iter().any(|likeness| likeness.is_whole) {
                 alike.retain(|likeness| likeness.is_whole || likeness.distance == 1);
+            } else if !alike.is_empty() {
+                // A name too short to be corrected still casts doubt: "St May Road" is as near St Mary Road as May Street.
+                let near = book.streets_resembling(places, address, &self.name, 1, self.at, budget)?;
+                alike.extend(near.into_iter().filter(|likeness| likeness.is_whole && likeness.distance == 1));
             }
             // Every street that fits has its say, also one that lacks the number: it may be missing from our data.
             let key = |street: u32| book.names[book.street(street).name as usize].key;

@@ -157,7 +157,8 @@ pub(super) async fn map(State(admin): State<Arc<Admin>>, Query(asked): Query<Vie
                 [CivicElement::Hnp, CivicElement::Hno, CivicElement::Hns]
                     .iter()
                     .filter_map(|&part| address.get(part))
-                    .collect()
+                    .collect::<Vec<_>>()
+                    .join(" ")
             };
             Ok(Map {
                 zones: zones.into_iter().filter_map(zone).collect(),

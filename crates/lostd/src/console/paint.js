@@ -130,7 +130,7 @@ export class Painter {
   marks({ shapes = [], pins = [], circle }) {
     for (const { shape, colour } of shapes) {
       this.#trace(shape.rings, true);
-      this.#fill(this.colour(colour), 0.55);
+      this.#fill(this.colour(colour), 0.4);
       this.#stroke(this.colour(colour), 2.5);
     }
     if (circle) {

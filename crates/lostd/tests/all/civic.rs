@@ -17,9 +17,10 @@ fn server() -> Server {
     let planned =
         "country,A1,A3,RD,STS,HNO,lat,lon,effective,expire\nUS,VT,Alder,Quarry,Lane,1,50.02,10.05,,2090-01-01\n";
     folder.write("planned.csv", format!("{planned}US,VT,Alder,Granite,Lane,1,50.02,10.05,2090-01-01,\n"));
+    folder.write("saints.csv", "country,A1,A3,RD,STS,HNO,lat,lon\nUS,VT,Alder,St Mary,Road,1,50.03,10.05\nUS,VT,Alder,May,Street,1,50.03,10.15\n");
     folder.write("words.txt", "[types]\nstreet, gata\n");
     folder.write("c.toml", "[civic]\nabbreviations = ['words.txt']");
-    folder.serve("zones.geojson roads.geojson homes.csv planned.csv --config c.toml")
+    folder.serve("zones.geojson roads.geojson homes.csv planned.csv saints.csv --config c.toml")
 }
 
 fn alder(rest: &str) -> String {
@@ -43,6 +44,7 @@ fn routing_forgives_spellings_and_never_guesses() {
         ("RD=Border,STS=Road,HNO=42", "east"),
         ("RD=Border,STS=Road,HNO=500", "notFound"),
         ("RD=Carper,STS=Road,HNO=1", "notFound"),
+        ("RD=St May,STS=Road,HNO=1", "notFound"),
         ("RD=Nowhere,HNO=1", "notFound"),
     ] {
         assert_eq!(server.ask(sos(&alder(address))).outcome(), expected, "{address}");

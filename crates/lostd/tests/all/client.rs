@@ -141,3 +141,21 @@ fn a_name_is_found_through_naptr_and_asked_over_tls_with_a_client_certificate() 
         .says(&["sip:east@", &https.to_string()]);
     folder.lostd("dns --config town.toml").exits(0).says(&["NAPTR", "LoST:https", "137"]);
 }
+
+#[tokio::test]
+async fn an_expired_mapping_is_asked_for_again() {
+    let asked = Arc::new(AtomicUsize::new(0));
+    let (counted, boundary) = (asked.clone(), polygon("5 5 5 6 6 6 6 5 5 5").replace("location", "serviceBoundary"));
+    let url = stand_in(move |_| sloppy(&boundary).replace("2999", ["2001", "2999"][counted.fetch_add(1, Relaxed)]));
+    let client = Client::builder().cache_bytes(1 << 20).build().unwrap();
+    for requests in [1, 2, 2] {
+        client.find_service(&url.parse().unwrap(), at(5.5, 5.5)).await.unwrap();
+        assert_eq!(asked.load(Relaxed), requests);
+    }
+}
+
+#[test]
+fn a_request_has_one_location_with_an_id_and_a_profile() {
+    let written = Reply(lost_proto::Request::from(at(1.0, 2.0)).to_xml());
+    assert_eq!(["id", "profile"].map(|name| written.attributes("location", name)), [["gps"], ["geodetic-2d"]]);
+}

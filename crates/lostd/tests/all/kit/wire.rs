@@ -102,7 +102,9 @@ pub fn stand_in(reply: impl Fn(&str) -> String + Clone + Send + 'static) -> Stri
         for stream in listener.incoming() {
             let (mut stream, reply) = (BufReader::new(stream.unwrap()), reply.clone());
             std::thread::spawn(move || {
-                let body = reply(&Http::read(&mut stream).body);
+                let request = Http::read(&mut stream);
+                assert!(request.head.contains("cache-control: no-cache"), "RFC 5222 §14: {request:?}");
+                let body = reply(&request.body);
                 let head = "HTTP/1.1 200 OK\r\nConnection: close\r\nContent-Type: application/xml";
                 let _ = write!(stream.get_mut(), "{head}\r\nContent-Length: {}\r\n\r\n{body}", body.len());
             });

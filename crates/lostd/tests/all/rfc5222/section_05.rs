@@ -56,3 +56,20 @@ fn a_key_has_128_bits_and_changes_only_with_the_boundary() {
     assert_eq!(key(&first, 10.15), key(&second, 10.15));
     assert_ne!(key(&first, 10.05), key(&second, 10.05), "only one has the campus cut out");
 }
+
+#[test]
+fn a_source_id_that_two_claim_is_made_unique() {
+    let zones = [zone("west", "sos", WEST), zone("east", "sos", EAST)].map(|zone| with(zone, "sourceId=same"));
+    let reply = Folder::with("a.geojson", collection(&zones)).serve("a.geojson").ask(sos(&circle(50.05, 10.1, 99.0)));
+    let ids = reply.attributes("mapping", "sourceId");
+    assert_ne!(ids[0], ids[1]);
+}
+
+#[test]
+fn uris_are_absolute_and_of_different_schemes() {
+    let file =
+        |uris: &str| Folder::with("a.geojson", collection(&[with(zone("any", "sos", WEST), &format!("uri={uris}"))]));
+    file("psap.example").lostd("import a.geojson --db a.db").exits(1).says(&["psap.example"]);
+    file("sip:a@psap.example sips:a@psap.example").lostd("check a.geojson").exits(0);
+    file("sip:a@psap.example sip:b@psap.example").lostd("check a.geojson").exits(3).says(&["scheme"]);
+}
