@@ -51,6 +51,9 @@ impl Atlas {
                 .extend(hits.first().filter(|hit| hit.zone.destination == Destination::Uris).map(|_| &layer.service));
         }
         if is_covered {
+            for layer in related() {
+                offered.extend(search.anywhere(&layer.coverage)?.first().map(|_| &layer.service));
+            }
             return reply(children(query.service.as_ref(), offered.into_iter()));
         }
         if let Some(failure) = failure {

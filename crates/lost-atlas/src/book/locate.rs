@@ -2,12 +2,14 @@
 
 use lost_geo::{Budget, Exhausted, Xy, position, xy};
 use lost_proto::CivicAddress;
-use lost_proto::CivicElement::{self, A3, A4, A5, Bld, Flr, Hno, Hnp, Hns, Pc, Pcn, Rd, Room, Unit, UnitValue};
+use lost_proto::CivicElement::{
+    self, A2, A3, A4, A5, Bld, Flr, Hno, Hnp, Hns, Loc, Mp, Pc, Pcn, Rd, Room, Unit, UnitValue,
+};
 
 use super::towns::{Certainty, Towns};
-use super::{AddressBook, EMPTY, Ids, Site, Sites};
+use super::{AddressBook, EMPTY, Ids, Site, Sites, Symbol};
 use crate::chunk::{NO_NUMBER, split_number};
-use crate::civic::{Group, PLACE_PARTS, StreetName};
+use crate::civic::{Group, PLACE_PARTS, StreetName, exact_into};
 
 /// Everywhere that an address may be.
 pub(crate) struct Placement<'a> {
@@ -18,14 +20,16 @@ pub(crate) struct Placement<'a> {
     pub(super) number: u32,
     /// The streets that have the whole name.
     pub(super) named: Ids,
-    /// Whether one of those has the number.
-    is_exact: bool,
+    /// Whether the town, the name and the number alone lead to a record of those.
+    is_settled: bool,
     /// The records with the number, and the best of them by the address's other elements.
     pub(super) numbered: Sites<'a>,
     pub(super) best: Sites<'a>,
     /// Streets on any part of which it may be.
     anywhere_on: Ids,
     is_anywhere_in_town: bool,
+    /// The part of the town to which that is narrowed.
+    village: Option<Symbol>,
 }
 
 impl AddressBook {
@@ -37,9 +41,20 @@ impl AddressBook {
     ) -> Result<Placement<'_>, Exhausted> {
         let (towns, name) = (self.towns(address, budget)?, self.vocabulary.street(address));
         budget.spend(8 * towns.places.len())?;
-        let named = if name.key.is_empty() { Ids::new() } else { self.streets_named(&towns.places, &name, at) };
+        let mut named = if name.key.is_empty() { Ids::new() } else { self.streets_named(&towns.places, &name, at) };
+        // The villages of one town may each have a street of this name.
+        let village_of = |&street: &u32| self.place(self.street(street).place).loose[4];
+        let is_in_villages = named.iter().any(|street| village_of(street) != village_of(&named[0]));
+        let village = is_in_villages.then(|| self.loose(address, A4)).flatten();
+        if let Some(village) = village.filter(|&village| named.iter().any(|street| village_of(street) == village)) {
+            named.retain(|street| [village, EMPTY].contains(&village_of(street)));
+        }
         let number = split_number(address.get(Hno).unwrap_or_default()).0;
-        let numbered = self.numbered(&named, number, at);
+        let numbered = if number == NO_NUMBER {
+            self.marked(&named, address, at, budget)?
+        } else {
+            self.numbered(&named, number, at)
+        };
         let (is_exact, best, anywhere_on) = (!numbered.is_empty(), Sites::new(), Ids::new());
         let mut placement = Placement {
             book: self,
@@ -48,11 +63,12 @@ impl AddressBook {
             name,
             number,
             named,
-            is_exact,
+            is_settled: is_exact && !is_in_villages && number != NO_NUMBER,
             numbered,
             best,
             anywhere_on,
             is_anywhere_in_town: false,
+            village: None,
         };
         if !is_exact && placement.towns.certainty > Certainty::Doubtful {
             placement.widen(address, budget)?;
@@ -65,13 +81,42 @@ impl AddressBook {
         Ok(placement)
     }
 
-    /// The points with this number, or else the road sides that span it.
+    /// The points that have no plain number, but the address's mile post or its lettered number.
+    fn marked(
+        &self,
+        streets: &[u32],
+        address: &CivicAddress,
+        at: i64,
+        budget: &mut Budget,
+    ) -> Result<Sites<'_>, Exhausted> {
+        let is_given = |&element: &CivicElement| address.get(element).is_some_and(|value| !value.is_empty());
+        let Some(element) = [Hno, Mp].into_iter().find(is_given) else { return Ok(Sites::new()) };
+        let loose = |value: Option<&str>| self.vocabulary.loose(Some(element), value.unwrap_or_default());
+        let mut sites: Sites<'_> = streets.iter().flat_map(|&street| self.points_at(street, NO_NUMBER, at)).collect();
+        budget.spend(40 * sites.len())?;
+        let wanted = loose(address.get(element));
+        sites.retain(|site| !wanted.is_empty() && loose(self.spelled(site.home().detail, element)) == wanted);
+        Ok(sites)
+    }
+
+    /// Whether two streets may be one, as points and roads each describe it.
+    fn is_same_street(&self, one: u32, other: u32) -> bool {
+        let [one, other] = [one, other].map(|street| self.street(street));
+        let parts = self.place(one.place).loose[..5].iter().zip(self.place(other.place).loose);
+        self.names[one.name as usize].key == self.names[other.name as usize].key
+            && parts.into_iter().all(|(&a, b)| a == b || a == EMPTY || b == EMPTY)
+    }
+
+    /// The points with this number, and on streets that have none the road sides that span it.
     pub(super) fn numbered(&self, streets: &[u32], number: u32, at: i64) -> Sites<'_> {
         let mut sites = Sites::new();
         if number != NO_NUMBER {
             streets.iter().for_each(|&street| sites.extend(self.points_at(street, number, at)));
-            if sites.is_empty() {
-                streets.iter().for_each(|&street| sites.extend(self.sides_at(street, number, at)));
+            let points = sites.len();
+            for &street in streets.iter().filter(|&&street| !self.sides_on(street).is_empty()) {
+                if !sites[..points].iter().any(|point| self.is_same_street(point.home().street, street)) {
+                    sites.extend(self.sides_at(street, number, at));
+                }
             }
         }
         sites
@@ -81,11 +126,13 @@ impl AddressBook {
 impl<'a> Placement<'a> {
     fn widen(&mut self, address: &CivicAddress, budget: &mut Budget) -> Result<(), Exhausted> {
         let (book, places) = (self.book, &self.towns.places);
-        if !self.name.key.is_empty() {
+        // A street with the whole name goes before one with a longer name, even if only that one has the number.
+        self.anywhere_on = self.named.clone();
+        if !self.name.key.is_empty() && self.named.is_empty() {
             let longer = book.streets_extending(places, &self.name, self.at, budget)?;
             self.numbered = book.numbered(&longer, self.number, self.at);
             if self.numbered.is_empty() {
-                self.anywhere_on = if self.named.is_empty() { longer } else { self.named.clone() };
+                self.anywhere_on = longer;
             }
         }
         if !self.name.key.is_empty() && self.numbered.is_empty() && self.anywhere_on.is_empty() {
@@ -111,12 +158,24 @@ impl<'a> Placement<'a> {
         }
         self.is_anywhere_in_town =
             self.numbered.is_empty() && self.anywhere_on.is_empty() && self.towns.certainty >= Certainty::Implied;
+        let is_by_postal_code = [A2, A3, A4, A5, Pcn].into_iter().all(|element| address.get(element).is_none());
+        if self.is_anywhere_in_town && is_by_postal_code && !self.name.key.is_empty() {
+            // The code may be the mistake, so the same street and number elsewhere have their say.
+            let state = book.in_state(address, 0..book.places.len() as u32, budget)?;
+            self.numbered = book.numbered(&book.streets_named(&state, &self.name, self.at), self.number, self.at);
+        }
+        if let Some(village) = book.loose(address, A4).filter(|_| self.is_anywhere_in_town) {
+            let is_it = |place: &u32| book.place(*place).loose[4] == village;
+            self.village = places.iter().any(is_it).then_some(village);
+        }
         Ok(())
     }
 
     /// Lets each further element choose among the records. One that matches none of them is passed over.
     fn narrow(&mut self, address: &CivicAddress) {
         let book = self.book;
+        let street = |site: Site<'_>| book.street(site.home().street);
+        let is_in_one_place = self.best.iter().all(|&site| street(site).place == street(self.best[0]).place);
         let loose = |element: CivicElement, value: Option<&str>| {
             book.vocabulary.loose(Some(element), value.unwrap_or_default())
         };
@@ -140,7 +199,11 @@ impl<'a> Placement<'a> {
         };
         let wanted = suffix(address.get(Hno), address.get(Hns));
         prefer(&|site| suffix(book.spelled(site.home().detail, Hno), book.spelled(site.home().detail, Hns)) == wanted);
-        let parts = [[Hnp; 2], [Bld; 2], [Flr; 2], [Unit, UnitValue], [Room; 2]];
+        // Greenwood Road and Green Wood Road are one name to routing, until a town has both.
+        let mut spelling = String::new();
+        exact_into(Some(Rd), address.get(Rd).unwrap_or_default(), &mut spelling);
+        prefer(&|site| is_in_one_place && book.text(street(site).rd) == spelling);
+        let parts = [[Hnp; 2], [Mp; 2], [Bld; 2], [Flr; 2], [Unit, UnitValue], [Room; 2]];
         let held = |site: Site<'_>, [one, other]: [CivicElement; 2]| {
             book.spelled(site.home().detail, one).or(book.spelled(site.home().detail, other))
         };
@@ -149,6 +212,10 @@ impl<'a> Placement<'a> {
             {
                 prefer(&|site| loose(part[0], held(site, part)) == wanted);
             }
+        }
+        if address.get(Loc).is_some() {
+            let wanted = loose(Loc, address.get(Loc));
+            prefer(&|site| loose(Loc, book.spelled(site.home().detail, Loc)) == wanted);
         }
         // A building's own point stands for it when none of its parts was picked.
         prefer(&|site| parts.iter().all(|&part| held(site, part).is_none()));
@@ -169,7 +236,7 @@ impl<'a> Placement<'a> {
 
     /// Whether it is one record.
     pub fn is_single(&self) -> bool {
-        self.best.len() == 1 && self.anywhere_on.is_empty()
+        self.best.len() == 1 && self.anywhere_on.is_empty() && !self.is_anywhere_in_town
     }
 
     /// The places where it may be. Along a road side there is one for about every 50 m.
@@ -180,6 +247,7 @@ impl<'a> Placement<'a> {
             .places
             .iter()
             .take_while(|_| self.is_anywhere_in_town)
+            .filter(|&&place| self.village.is_none_or(|village| book.place(place).loose[4] == village))
             .flat_map(|&place| book.place(place).streets.clone());
         let vague = self
             .anywhere_on
@@ -213,7 +281,7 @@ impl<'a> Placement<'a> {
     /// The address's town, street and number, if every address that shares them comes to the same records.
     pub fn region(&self, address: &CivicAddress, budget: &mut Budget) -> Result<Option<CivicAddress>, Exhausted> {
         let (book, places) = (self.book, &self.towns.places);
-        if !self.is_exact || self.towns.certainty != Certainty::Named || book.is_alias(self.named[0], &self.name) {
+        if !self.is_settled || self.towns.certainty != Certainty::Named || book.is_alias(self.named[0], &self.name) {
             return Ok(None);
         }
         let is_given = |element| address.get(element).is_some_and(|value| !value.is_empty());

@@ -40,7 +40,7 @@ impl AddressBook {
     }
 
     /// Those of the places that lie in the address's country and state.
-    fn in_state(
+    pub(super) fn in_state(
         &self,
         address: &CivicAddress,
         places: impl Iterator<Item = u32>,
@@ -95,11 +95,15 @@ impl AddressBook {
     fn by_a3(&self, address: &CivicAddress, folded: &str, budget: &mut Budget) -> Result<Towns, Exhausted> {
         let spelled_so = self.by_exact_town.get(&self.symbol(folded)).into_iter().flatten();
         let mut places = self.in_state(address, spelled_so.copied(), budget)?;
+        // The City of Ithaca is not the Town of Ithaca, though either may be called Ithaca.
+        let has_label = |town: &str| self.vocabulary.loose(Some(A3), town) != self.vocabulary.name([town]).key;
+        let is_namesake = |&place: &u32| has_label(folded) && has_label(self.text(self.place(place).exact[3]));
         // Roads may spell the town otherwise than points do. Münster and Munster in other counties stay apart.
         if let Some(&first) = places.first() {
             let alike = self.by_name.get(&(A3, self.place(first).loose[3])).filter(|alike| alike.len() > places.len());
             let is_near = |&other: &u32| {
                 !places.contains(&other)
+                    && !is_namesake(&other)
                     && places.iter().any(|&own| self.place(own).bounds.meets(&self.place(other).bounds))
             };
             let near: Ids = alike.into_iter().flatten().copied().filter(is_near).collect();
@@ -110,7 +114,8 @@ impl AddressBook {
         for (elements, certainty) in [(&[A3][..], Certainty::Named), (&[A4, A5, Pcn], Certainty::Implied)] {
             let places = self.named(address, elements, self.symbol(&loose), budget)?;
             if !places.is_empty() {
-                return Ok(Towns { places, certainty });
+                let is_another = certainty == Certainty::Named && places.iter().all(is_namesake);
+                return Ok(Towns { places, certainty: if is_another { Certainty::Doubtful } else { certainty } });
             }
         }
         let places = self.in_state(address, self.townless.iter().copied(), budget)?;

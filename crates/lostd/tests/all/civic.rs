@@ -129,3 +129,41 @@ fn draft_00_is_answered_in_its_own_words() {
         Reply::new(exchange(&server.address, &post("/draft-00", "", format!("<listServices {LOST}/>").as_bytes())));
     assert_eq!((listed.texts("returnServices").len(), listed.texts("service")), (1, vec!["urn:service:sos".into()]));
 }
+
+#[test]
+fn streets_and_towns_that_are_alike_are_told_apart_or_left_unrouted() {
+    let homes = "country,A3,A4,RD,STS,HNO,MP,PC,lat,lon
+        US,Alder,Upper,High,Street,1,,11111,50.05,10.05
+        US,Alder,Lower,High,Street,5,,11111,50.05,10.15
+        US,Alder,Lower,Main,Avenue,5,,11111,50.05,10.15
+        US,Alder,Upper,Pearl,Street,1,,11111,50.05,10.05
+        US,Alder,Lower,Pearl Street,Place,5,,11111,50.05,10.15
+        US,Birch,,Greenwood,Road,1,,11111,50.05,10.05
+        US,Birch,,Green Wood,Road,1,,11111,50.05,10.15
+        US,Birch,,I 90,,,12,11111,50.05,10.05
+        US,Birch,,I 90,,,40,11111,50.05,10.15
+        US,Birch,,Farm,Lane,N123,,11111,50.05,10.05
+        US,Birch,,Farm,Lane,N900,,11111,50.05,10.15
+        US,Town of Cedar,,Oak,Street,1,,22222,50.05,10.15";
+    let folder = Folder::with("homes.csv", homes);
+    let road = json!({ "type": "Feature", "properties": {}, "geometry": { "type": "LineString", "coordinates": [[10.05, 50.01], [10.05, 50.02]] } });
+    let road = with(road, "country=US,A3=Alder,A4=Upper,RD=Main,STS=Street,from_l=1,to_l=99");
+    folder.write("zones.geojson", collection(&[zone("west", "sos", WEST), zone("east", "sos", EAST), road]));
+    let server = folder.serve("zones.geojson homes.csv");
+    for (address, expected) in [
+        ("A3=Alder,RD=Main,HNO=5", "notFound"),
+        ("A3=Alder,RD=Main,STS=Street,HNO=5", "west"),
+        ("A3=Alder,RD=High,STS=Street,HNO=5", "east"),
+        ("A3=Alder,A4=Upper,RD=High,STS=Street,HNO=5", "west"),
+        ("A3=Alder,A4=Upper", "west"),
+        ("A3=Alder,RD=Pearl,STS=Street,HNO=5", "west"),
+        ("A3=Birch,RD=Green Wood,STS=Road,HNO=1", "east"),
+        ("A3=Birch,RD=I 90,MP=40", "east"),
+        ("A3=Birch,RD=Farm,STS=Lane,HNO=N123", "west"),
+        ("RD=Pearl,STS=Street,HNO=1,PC=22222", "notFound"),
+        ("A3=Cedar,RD=Unknown", "east"),
+        ("A3=City of Cedar,RD=Unknown", "notFound"),
+    ] {
+        assert_eq!(server.ask(sos(&civic(&format!("country=US,{address}")))).outcome(), expected, "{address}");
+    }
+}

@@ -25,3 +25,14 @@ fn a_list_by_location_has_only_what_serves_it() {
     assert_eq!(ask(point(50.05, 10.05)).attributes("locationUsed", "id"), ["here"]);
     assert_eq!(ask(point(51.05, 10.05)).outcome(), "north.example");
 }
+
+#[test]
+fn a_list_by_location_has_the_services_that_are_referred_from_there() {
+    let zones = [zone("west", "sos", WEST), with(coverage("police.example", WEST), "service=urn:service:sos.police")];
+    let request = format!(
+        "<listServicesByLocation {LOST}>{}<service>urn:service:sos</service></listServicesByLocation>",
+        point(50.05, 10.05)
+    );
+    let reply = Folder::with("a.geojson", collection(&zones)).serve("a.geojson").ask(request);
+    assert_eq!(reply.texts("serviceList"), ["urn:service:sos.police"]);
+}
