@@ -123,6 +123,14 @@ fn run(Cli { config: path, command }: Cli) -> Result<Verdict> {
         Command::Copy(copy) => copy.run(&config)?,
         Command::Sync(sync) => return sync.run(config),
         Command::Config(ConfigCommand::Check) => {
+            if let Some(lost_store::Location::File(db)) = config.location() {
+                let folder = db.parent().filter(|folder| !folder.as_os_str().is_empty());
+                anyhow::ensure!(
+                    folder.is_none_or(|folder| folder.is_dir()),
+                    "the folder of db, {}, is not there",
+                    db.display()
+                );
+            }
             Setup::new(config)?;
             say(path.map_or("No --config was given. The defaults are sound.".into(), |path| {
                 format!("{} is sound.", path.display())

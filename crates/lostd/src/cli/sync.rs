@@ -255,10 +255,10 @@ impl Deciding {
                         held.source == *wanted || held.source_ids.contains(wanted)
                     }
                 });
+                let count = if chosen.is_empty() { "no" } else { "more than one" };
                 ensure!(
                     chosen.len() == 1,
-                    "{} changes that wait go by {wanted}\n  lostd sync pending lists their numbers",
-                    chosen.len()
+                    "{count} waiting change matches {wanted}\n  lostd sync pending lists their numbers"
                 );
             }
             for held in chosen {

@@ -10,7 +10,9 @@ use lost_proto::{Boundary, Fault, Mapping, ServerName};
 use lost_store::{Error, Ledger, Store};
 use rayon::prelude::*;
 
-use super::state::{self, ASKED, ENTRIES, Entry, Event, Facts, Item, Origin, PENDING, Pending, SERVED, Version};
+use super::state::{
+    self, ASKED, ENTRIES, Entry, Event, Facts, Item, Origin, PENDING, POSTPONED, Pending, SERVED, Version,
+};
 use super::trust::Trust;
 
 #[derive(Debug)]
@@ -106,6 +108,13 @@ fn take(
         let suspicions = items.iter().map(|item| suspicion(ledger, item, &known)).collect::<Result<Vec<_>, _>>()?;
         if suspicions.iter().any(Option::is_some) {
             // A deletion waits with the mapping that may replace it, so that no place is left without a route.
+            for (key, deletion) in
+                ledger.all::<Item>(POSTPONED)?.into_iter().filter(|(_, item)| item.entry.source == source)
+            {
+                ledger.delete(POSTPONED, &key)?;
+                let is_due = is_newest(ledger, &deletion)? && items.iter().all(|item| item.entry.key() != key);
+                items.extend(is_due.then_some(deletion));
+            }
             let mut reasons = suspicions.into_iter();
             let mut changes = Vec::new();
             let waits = |item: &mut Item| {
@@ -118,7 +127,36 @@ fn take(
         }
         changed += apply(ledger, items, now)?;
     }
+    if changed + held > 0 {
+        drop_superseded(ledger, now)?;
+    }
     Ok(Outcome::Taken { changed, held, not_deleted })
+}
+
+/// Whether no later version of it has been stored or held.
+fn is_newest(ledger: &mut Ledger<'_>, item: &Item) -> Result<bool, Error> {
+    let (key, version) = (item.entry.key(), Some(item.entry.version));
+    Ok(ledger.get::<Entry>(ENTRIES, &key)?.map(|entry| entry.version) < version && ledger.get(ASKED, &key)? <= version)
+}
+
+/// Ends the wait of each change of which nothing is left to decide.
+fn drop_superseded(ledger: &mut Ledger<'_>, now: Timestamp) -> Result<(), Error> {
+    for (number, pending) in ledger.all::<Pending>(PENDING)? {
+        let is_open = pending.items.iter().map(|item| is_newest(ledger, item)).collect::<Result<Vec<_>, _>>()?;
+        if !is_open.contains(&true) {
+            ledger.delete(PENDING, &number)?;
+            record(ledger, &pending, "superseded", now)?;
+        }
+    }
+    Ok(())
+}
+
+/// Logs what became of each item of a change, and returns the number of the last event.
+fn record(ledger: &mut Ledger<'_>, pending: &Pending, outcome: &str, time: Timestamp) -> Result<u64, Error> {
+    pending.items.iter().zip(&pending.changes).try_fold(0, |_, (item, change)| {
+        let (peer, mapping) = (pending.peer.clone(), item.entry.key());
+        state::log(ledger, &Event { time, peer, outcome: outcome.into(), mapping, detail: change.clone() })
+    })
 }
 
 /// Stores those that are newer than what is there.
@@ -204,18 +242,8 @@ fn suspicion(ledger: &mut Ledger<'_>, item: &Item, known: &[(String, Entry)]) ->
 }
 
 fn hold(ledger: &mut Ledger<'_>, pending: &Pending) -> Result<(), Error> {
-    let mut number = 0;
-    for (item, change) in pending.items.iter().zip(&pending.changes) {
-        ledger.put(ASKED, &item.entry.key(), &item.entry.version)?;
-        let event = Event {
-            time: pending.time,
-            peer: pending.peer.clone(),
-            outcome: "held".into(),
-            mapping: item.entry.key(),
-            detail: change.clone(),
-        };
-        number = state::log(ledger, &event)?;
-    }
+    pending.items.iter().try_for_each(|item| ledger.put(ASKED, &item.entry.key(), &item.entry.version))?;
+    let number = record(ledger, pending, "held", pending.time)?;
     // Numbered as its event is, so that no number is ever used for a second change.
     ledger.put(PENDING, &state::numbered(number), pending)
 }
@@ -225,21 +253,13 @@ pub fn decide(store: &mut Store, number: u64, decision: Decision, now: Timestamp
     store.write_ledger(|ledger| {
         let Some(pending) = ledger.get::<Pending>(PENDING, &state::numbered(number))? else { return Ok(false) };
         ledger.delete(PENDING, &state::numbered(number))?;
-        let outcome = if decision == Decision::Approve { "approved" } else { "rejected" };
-        for (item, change) in pending.items.iter().zip(pending.changes) {
-            state::log(
-                ledger,
-                &Event {
-                    time: now,
-                    peer: pending.peer.clone(),
-                    outcome: outcome.into(),
-                    mapping: item.entry.key(),
-                    detail: change,
-                },
-            )?;
-        }
         if decision == Decision::Approve {
+            record(ledger, &pending, "approved", now)?;
             apply(ledger, pending.items, now)?;
+        } else {
+            record(ledger, &pending, "rejected", now)?;
+            let mut deletions = pending.items.iter().filter(|item| item.entry.version.is_deletion);
+            deletions.try_for_each(|item| ledger.put(POSTPONED, &item.entry.key(), item))?;
         }
         Ok(true)
     })

@@ -20,6 +20,8 @@ pub const SERVED: &str = "served";
 pub(super) const PENDING: &str = "pending";
 /// The newest [`Version`] that was held for approval, under [`key`], so that it is not asked about twice.
 pub(super) const ASKED: &str = "asked";
+/// Each deletion's [`Item`] that was rejected with its replacement, under [`key`], to come again with the next one.
+pub(super) const POSTPONED: &str = "postponed";
 /// Each [`Event`], under its number.
 pub(super) const LOG: &str = "log";
 /// Each peer's [`Contact`], under its name.
@@ -94,7 +96,7 @@ pub struct Event {
     #[schema(value_type = String)]
     pub time: Timestamp,
     pub peer: String,
-    /// `added`, `updated`, `deleted`, `held`, `refused`, `approved` or `rejected`.
+    /// `added`, `updated`, `deleted`, `held`, `refused`, `approved`, `rejected` or `superseded`.
     pub outcome: String,
     /// The source and `sourceId`.
     pub mapping: String,

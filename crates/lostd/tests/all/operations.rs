@@ -80,7 +80,9 @@ fn an_unknown_key_is_named_with_its_line_and_what_is_printed_reads_back() {
     let manual = std::fs::read_to_string(repository("docs/configuration.md")).unwrap();
     let keys = printed.lines().filter_map(|line| line.split_once(" = ")).filter(|(key, _)| !key.contains(':'));
     keys.for_each(|(key, _)| assert!(manual.contains(&format!("`{key}`")), "{key} is not in the manual"));
-    folder.run(LOSTD, &format!("config check --config {}", repository("packaging/lostd.toml").display())).exits(0);
+    folder.write("lost.toml", "db = 'nowhere/a.db'");
+    folder.lostd("config check --config lost.toml").exits(1).says(&["nowhere"]);
+    folder.run(LOSTD, &format!("config print --config {}", repository("packaging/lostd.toml").display())).exits(0);
 }
 
 #[test]

@@ -77,3 +77,20 @@ fn a_message_past_the_limit_or_of_another_kind_changes_nothing() {
     assert_eq!(pair.east.metric(r#"lostd_refusals_total{reason="too_large"}"#), 1.0);
     assert_eq!((pair.west_goes_to(), pair.record()), ("notFound".into(), vec!["refused".into()]));
 }
+
+#[test]
+fn a_rejected_deletion_comes_again_with_the_next_replacement_and_an_undone_change_stops_waiting() {
+    let pair = Pair::new("approve = 'changed-uri'");
+    let sync = |command: &str| pair.folder.lostd(&format!("sync {command} --config east.toml")).exits(0).out;
+    pair.push(&[western("1", 2020, Some("first"))]);
+    pair.push(&[western("2", 2021, Some("second")), western("1", 2021, None)]);
+    sync("reject --all");
+    pair.push(&[western("3", 2022, Some("third")), western("2", 2022, None)]);
+    sync("approve --all");
+    eventually(|| pair.west_goes_to() == "third");
+
+    pair.push(&[western("3", 2023, Some("fourth"))]);
+    assert!(sync("pending").contains("fourth"));
+    pair.push(&[western("3", 2024, Some("third"))]);
+    assert!(!sync("pending").contains("fourth"));
+}
