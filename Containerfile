@@ -1,7 +1,6 @@
 FROM docker.io/library/rust:1-bookworm AS build
 WORKDIR /src
-COPY Cargo.toml Cargo.lock ./
-COPY crates crates
+COPY . .
 RUN cargo build --release --locked
 
 FROM docker.io/library/debian:bookworm-slim

@@ -1,0 +1,40 @@
+"""Runs the parts of the benchmark that are named, or all, and prints their figures as Markdown."""
+
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+import accuracy
+import drill
+import latency
+import scale
+import throughput
+from data import Data
+from lab import Lab
+
+PARTS = {
+    "throughput": throughput.run,
+    "latency": latency.run,
+    "addresses": scale.addresses,
+    "boundaries": scale.boundaries,
+    "sync": scale.sync,
+    "accuracy": accuracy.run,
+    "drill": drill.run,
+}
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(PARTS):
+        sys.exit(f"there is no part {unknown.pop()}; the parts are {', '.join(PARTS)}")
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as outer:
+        data = Data(Lab(Path(folder), outer))
+        for name in names or PARTS:
+            print(f"\n## {name}\n", flush=True)
+            with ExitStack() as stack:
+                for row in PARTS[name](Lab(Path(folder), stack), data):
+                    print("|", " | ".join(row), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
