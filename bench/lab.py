@@ -168,7 +168,8 @@ class Lab:
         return self.spawn("taskset", "-c", CLIENT_CORE, PROBE, "pace", *arguments)
 
     def lookup(self, db: str, cases: Sequence[Case]) -> str:
-        return f"{json.loads(self.run(PROBE, 'lookup', db, self.cases(cases)))['nanoseconds']:,} ns"
+        times = json.loads(self.run(PROBE, "lookup", db, self.cases(cases)))
+        return f"{times['answer']:,} ns" + (f", {times['index']:,} in the index" if times["index"] else "")
 
 
 def figures(pace: "subprocess.Popen[bytes]") -> dict[str, int]:

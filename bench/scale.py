@@ -33,7 +33,8 @@ def boundaries(lab: Lab, data: Data) -> Rows:
     yield "against the counties", "boundaries", "vertices", "cost of a point", "of a circle of up to 100 m"
     finer = "ST_Segmentize(geom, ST_Perimeter(geom) / ST_NPoints(geom) / 9.6)"
     for name, source in {
-        "cut into pieces": "SELECT row_number() OVER ()::text AS geoid, geoid AS name, geom FROM pieces",
+        "cut into pieces": "SELECT row_number() OVER ()::text AS geoid, geoid AS name, geom FROM pieces"
+        " WHERE ST_Area(geom) > 1e-9",
         "with more vertices": f"SELECT geoid, name, {finer} AS geom FROM counties",
     }.items():
         lab.run("ogr2ogr", "-overwrite", "-nln", "more", "more.gpkg", f"PG:{data.url}", "-sql", source)

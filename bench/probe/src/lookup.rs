@@ -6,7 +6,8 @@ use std::time::Instant;
 
 use anyhow::Result;
 use lost_atlas::{Atlas, Effort, Settings};
-use lost_proto::{Limits, Request, Timestamp};
+use lost_geo::{Index, xy};
+use lost_proto::{Limits, Place, Request, Timestamp};
 use lost_store::{Location, Store};
 use serde_json::{Value, json};
 
@@ -18,12 +19,26 @@ pub fn run(db: &str, cases: &[(&str, &str)]) -> Result<Value> {
     let atlas = Atlas::new(&territory, &store.stamps(&revision)?, &[], book, settings, now);
     let read = |(_, xml): &(&str, &str)| Request::from_xml(xml.as_bytes(), &Limits::default());
     let requests = cases.iter().map(read).collect::<Result<Vec<_>, _>>()?;
+    let point = |request: &Request| match request.location()?.place() {
+        Place::Geodetic(shape) => Some(xy(shape.anchor())),
+        _ => None,
+    };
+    let points: Vec<_> = requests.iter().filter_map(point).collect();
+    let index = Index::new(atlas.zones(now).map(|zone| &zone.region));
+    Ok(json!({
+        "answer": nanoseconds(&requests, |request| atlas.answer(request, now, Effort::Full)),
+        "index": nanoseconds(&points, |&point| index.at(point)),
+    }))
+}
+
+/// For each item, in the median round.
+fn nanoseconds<T, U>(items: &[T], work: impl Fn(&T) -> U) -> Option<u64> {
     let round = |_| {
         let start = Instant::now();
-        requests.iter().for_each(|request| drop(black_box(atlas.answer(request, now, Effort::Full))));
-        start.elapsed().as_nanos() as u64 / requests.len() as u64
+        items.iter().for_each(|item| drop(black_box(work(item))));
+        (start.elapsed().as_nanos() as u64).checked_div(items.len() as u64)
     };
-    let mut rounds: Vec<u64> = (0..15).map(round).collect();
+    let mut rounds: Vec<_> = (0..15).map(round).collect();
     rounds.sort_unstable();
-    Ok(json!({ "nanoseconds": rounds[rounds.len() / 2] }))
+    rounds[rounds.len() / 2]
 }
