@@ -36,7 +36,7 @@ def run(lab: Lab, data: Data) -> Rows:
         name: str, server: Server, cases: list[Case], secure: bool = False, connection: str = "keep-alive"
     ) -> list[str]:
         if wrong := [request for uri, request in cases[::3] if not server.route(request).startswith(uri)]:
-            # Some of Vermont's addresses are in two counties, or just off the simplified shore.
+            # A real address may be ambiguous, or lie outside the simplified counties.
             if name != "validation" or len(wrong) > 30:
                 raise RuntimeError(f"{name}: {len(wrong)} wrong answers, such as to {wrong[0]}")
         replies = [server.ask(request) for _, request in cases[:500]]
