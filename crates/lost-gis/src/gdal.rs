@@ -15,7 +15,8 @@ use crate::Error;
 
 fn command(program: &str) -> Command {
     let mut command = Command::new(program);
-    command.env("PROJ_NETWORK", "OFF").stdin(Stdio::null());
+    // GDAL would swap a deprecated EPSG code for its successor, which may be another system.
+    command.env("PROJ_NETWORK", "OFF").env("OSR_USE_NON_DEPRECATED", "NO").stdin(Stdio::null());
     command
 }
 

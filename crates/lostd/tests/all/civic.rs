@@ -10,7 +10,8 @@ const VALIDATE: &str =
 /// Border Road runs north along the line between the halves, and is numbered downward on its right.
 fn server() -> Server {
     let road = json!({ "type": "Feature", "properties": {}, "geometry": { "type": "LineString", "coordinates": [[10.1, 50.01], [10.1, 50.09]] } });
-    let road = with(road, "country=US,A1=VT,A3=Alder,RD=Border Rd,from_l=1,to_l=99,from_r=98,to_r=2");
+    let road =
+        with(road, "country=US,A1=VT,A3=Alder,RD=Border Rd,alias=Frontier Way,from_l=1,to_l=99,from_r=98,to_r=2");
     let folder = Folder::with("zones.geojson", two_halves());
     folder.write("roads.geojson", collection(&[road]));
     folder.write("homes.csv", ADDRESSES);
@@ -42,6 +43,7 @@ fn routing_forgives_spellings_and_never_guesses() {
         ("RD=Eglise,STS=St,HNO=4", "east"),
         ("RD=Border,STS=Road,HNO=41", "west"),
         ("RD=Border,STS=Road,HNO=42", "east"),
+        ("RD=Frontier,STS=Way,HNO=42", "east"),
         ("RD=Border,STS=Road,HNO=500", "notFound"),
         ("RD=Carper,STS=Road,HNO=1", "notFound"),
         ("RD=St May,STS=Road,HNO=1", "notFound"),

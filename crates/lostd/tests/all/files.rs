@@ -220,3 +220,10 @@ fn what_gdal_writes_in_other_systems_comes_back_within_two_metres() {
         assert!(metres < 2.0, "{name} in EPSG:{code} is {metres} m off");
     }
 }
+
+#[test]
+#[ignore = "needs gdaltransform"]
+fn a_datum_with_no_known_shift_is_refused_by_name() {
+    let folder = Folder::with("a.csv", "country,RD,HNO,x,y\nUS,Main,1,1000000,1000000\n");
+    folder.lostd("check a.csv --crs EPSG:3408").exits(1).says(&["Authalic_Sphere"]);
+}
