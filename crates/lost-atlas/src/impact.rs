@@ -215,7 +215,7 @@ fn compare_boundaries(layer: &Layer, after: &Atlas, at: i64) -> ServiceImpact {
     let chain = after.services.chain(&layer.service);
     let (old, new) = (first_parts([layer].into_iter(), at), first_parts(after.services.layers_of(&chain[..1]), at));
     let (index, by_key) = (
-        Index::new(new.iter().map(|(.., region)| region)),
+        Index::without_grid(new.iter().map(|(.., region)| region)),
         new.iter().rev().map(|&(zone, key, _)| (key, zone)).collect::<HashMap<_, _>>(),
     );
     let pieces = old.par_iter().flat_map_iter(|&(from, key, ref region)| {

@@ -1,138 +1,178 @@
 //! Cells that no edge comes near, each with the one region that holds it.
 //!
-//! Most locations lie in such a cell, and are answered from a cache line or two where the rings would take a dozen.
+//! Nearly all locations lie in such cells, and are answered from a cache line or two where the rings would take a
+//! dozen. Blocks divide the map where most callers are expected, and tiles divide the cells that are left.
 
 use std::collections::BinaryHeap;
 
-use crate::Region;
-use crate::plane::{Bounds, Xy};
+use crate::Index;
+use crate::plane::Bounds;
+use crate::raster::{Raster, Rows, Square, Steps, steps};
 
-/// A block is 4 by 4 cells, which is one cache line.
-const BLOCKS_PER_REGION: usize = 12;
-/// Cells are then about 20 m wide.
-const LEAST_SHIFT: u32 = 10;
-const STEPS_PER_DEGREE: f64 = u32::MAX as f64 / 360.0;
+/// With these, 97% of callers in the US counties are in a decided cell, for 1.7 kB a region.
+const BLOCKS_PER_REGION: usize = 3;
+const TILES_PER_REGION: usize = 20;
+/// Keeps the time to build them under half a second.
+const MOST_TILES: usize = 100_000;
+/// The cells of a tile are then about 2 m wide.
+const LEAST_SHIFT: u32 = 12;
 
-const UNDECIDED: u32 = 0;
-const EMPTY: u32 = 1;
-const FIRST_REGION: u32 = 2;
-/// Marks the number of a block that divides the cell further.
-const BLOCK: u32 = 1 << 31;
+/// What a cell holds: one of the first two, a region, or the number of a tile or a block that divides it further.
+type Cell = u32;
+const UNDECIDED: Cell = 0;
+const EMPTY: Cell = 1;
+const FIRST_REGION: Cell = 2;
+const TILE: Cell = 1 << 30;
+const BLOCK: Cell = 1 << 31;
 
 #[derive(Debug, Default)]
 pub(crate) struct Grid {
     blocks: Vec<Block>,
+    tiles: Vec<Tile>,
 }
 
+/// 4 by 4 cells, which is one cache line.
 #[derive(Debug)]
 #[repr(align(64))]
-struct Block([u32; 16]);
+struct Block([Cell; 16]);
 
-/// A box in steps, as west, south, east and north. Rounding keeps the order of coordinates, so boxes that meet in
-/// degrees meet in steps.
-type Steps = [u32; 4];
-
-#[inline]
-fn steps(bounds: &Bounds) -> Steps {
-    [bounds.west, bounds.south, bounds.east, bounds.north].map(|degrees| ((degrees + 180.0) * STEPS_PER_DEGREE) as u32)
+/// 16 by 16 cells of two bits: none set for an undecided one, and otherwise one more than its place in `palette`.
+#[derive(Debug)]
+struct Tile {
+    rows: [u32; 16],
+    palette: [Cell; 3],
 }
 
 /// A cell that edges come near. The one that most queries are expected in sorts last.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Crowded {
     demand: u64,
-    /// Its block and its place there, unless it is the whole map.
-    parent: Option<(usize, usize)>,
-    corner: [u32; 2],
-    /// Each of its sixteenths is `1 << shift` steps wide.
-    shift: u32,
-    /// The boxes of those edges, each with its region.
-    edges: Vec<(u32, Steps)>,
+    block: usize,
+    at: usize,
+    square: Square,
 }
 
 impl Grid {
-    /// `regions_at` is the slow way to the same answer.
-    pub fn new(regions: &[&Region], regions_at: impl Fn(Xy) -> smallvec::SmallVec<[usize; 4]>) -> Self {
-        let mut edges = Vec::new();
-        for (region, number) in regions.iter().zip(0..) {
-            // A ring of many short edges is as well described by their runs.
-            let run = region.vertex_count().div_ceil(128);
-            for outline in &region.outlines {
-                let ends = |start: usize| (start..=outline.edge_count().min(start + run)).map(|at| outline.vertex(at));
-                edges.extend(
-                    (0..outline.edge_count()).step_by(run).map(|start| (number, steps(&Bounds::around(ends(start))))),
-                );
+    /// `slow` has no grid yet.
+    pub fn new(slow: &Index) -> Self {
+        let (mut grid, mut crowded) = (Self::default(), BinaryHeap::new());
+        let most_blocks = 32 + BLOCKS_PER_REGION * slow.areas.len();
+        let most_tiles = MOST_TILES.min(64 + TILES_PER_REGION * slow.areas.len());
+        grid.add_block(slow, Square::WORLD, &mut crowded);
+        while let Some(Crowded { block, at, square, .. }) = crowded.pop().filter(|_| grid.tiles.len() < most_tiles) {
+            if grid.blocks.len() < most_blocks && square.shift > LEAST_SHIFT {
+                grid.blocks[block].0[at] = BLOCK | grid.blocks.len() as u32;
+                grid.add_block(slow, square, &mut crowded);
+            } else {
+                grid.blocks[block].0[at] = TILE | grid.tiles.len() as u32;
+                grid.tiles.push(Tile::new(slow, square));
             }
         }
-        let mut blocks: Vec<Block> = Vec::new();
-        let mut crowded = BinaryHeap::from([Crowded { demand: 0, parent: None, corner: [0; 2], shift: 30, edges }]);
-        while let Some(cell) = crowded.pop().filter(|_| blocks.len() < 16 + BLOCKS_PER_REGION * regions.len()) {
-            if let Some((block, at)) = cell.parent {
-                blocks[block].0[at] = BLOCK | blocks.len() as u32;
-            }
-            let mut block = Block([UNDECIDED; 16]);
-            for (at, edges) in cell.divided().into_iter().enumerate() {
-                let corner = [
-                    cell.corner[0] + ((at as u32 & 3) << cell.shift),
-                    cell.corner[1] + ((at as u32 >> 2) << cell.shift),
-                ];
-                let width = f64::from(1u32 << cell.shift);
-                if edges.is_empty() {
-                    block.0[at] = match regions_at(
-                        corner.map(|start| (f64::from(start) + width / 2.0) / STEPS_PER_DEGREE - 180.0),
-                    )[..]
-                    {
-                        [] => EMPTY,
-                        [only] => FIRST_REGION + only as u32,
-                        _ => UNDECIDED,
-                    };
-                } else if cell.shift > LEAST_SHIFT {
-                    // Every region is taken to have as many callers.
-                    let square_metres = (width / STEPS_PER_DEGREE * 100_000.0).powi(2);
-                    let share = |edges: &[(u32, Steps)]| (square_metres / regions[edges[0].0 as usize].area()).min(1.0);
-                    let demand = (edges.chunk_by(|a, b| a.0 == b.0).map(share).sum::<f64>() * 1e9) as u64;
-                    crowded.push(Crowded {
-                        demand,
-                        parent: Some((blocks.len(), at)),
-                        corner,
-                        shift: cell.shift - 2,
-                        edges,
-                    });
-                }
-            }
-            blocks.push(block);
-        }
-        Self { blocks }
+        grid.blocks.shrink_to_fit();
+        grid.tiles.shrink_to_fit();
+        grid
     }
 
-    /// The region that holds all of a box, or that none holds any of it, if one cell can tell.
+    fn add_block(&mut self, slow: &Index, square: Square, crowded: &mut BinaryHeap<Crowded>) {
+        let (raster, mut crossed, mut demands) = (Raster::new(square, 2), Rows::default(), [0.0; 16]);
+        let is_set = |rows: &Rows, at: usize| rows[at / 4] >> (at % 4) & 1 == 1;
+        slow.visit(&raster.window, |entry| {
+            let mut own = Rows::default();
+            raster.draw(&entry.outline, &mut own);
+            // Every region is taken to have as many callers.
+            let share = (raster.square_metres() / slow.areas[entry.region]).min(1.0);
+            (0..16).filter(|&at| is_set(&own, at)).for_each(|at| demands[at] += share);
+            crossed.iter_mut().zip(own).for_each(|(all, own)| *all |= own);
+        });
+        crowded.extend((0..16).filter(|&at| is_set(&crossed, at)).map(|at| Crowded {
+            demand: (demands[at] * 1e9) as u64,
+            block: self.blocks.len(),
+            at,
+            square: raster.cell(at % 4, at / 4),
+        }));
+        let mut block = Block([UNDECIDED; 16]);
+        raster.fill(&crossed, |point| cell(&slow.at(point)), |row, run, cell| block.0[4 * row..][run].fill(cell));
+        self.blocks.push(block);
+    }
+
+    /// The region that holds all of a box, or that none holds any of it, if the cells can tell.
     #[inline]
     pub fn sole_region(&self, bounds: &Bounds) -> Option<Option<usize>> {
-        let [west, south, east, north] = steps(bounds);
+        let within @ [west, _, east, _] = steps(bounds);
         // What reaches the antimeridian is also on the other side of the map.
-        let (mut block, mut shift) = (self.blocks.first().filter(|_| west > 0 && east < u32::MAX - 1)?, 30);
-        while ((west ^ east) | (south ^ north)) >> shift == 0 {
-            match block.0[((south >> shift & 3) << 2 | (west >> shift & 3)) as usize] {
-                UNDECIDED => break,
-                EMPTY => return Some(None),
-                region @ ..BLOCK => return Some(Some((region - FIRST_REGION) as usize)),
-                inner => (block, shift) = (&self.blocks[(inner & !BLOCK) as usize], shift - 2),
-            }
+        if self.blocks.is_empty() || west == 0 || east >= u32::MAX - 1 {
+            return None;
         }
-        None
+        match self.common(BLOCK, Square::WORLD.shift, within) {
+            UNDECIDED => None,
+            EMPTY => Some(None),
+            region => Some(Some((region - FIRST_REGION) as usize)),
+        }
+    }
+
+    /// What all of a box has in common that lies within one cell, `1 << shift` steps wide.
+    fn common(&self, mut cell: Cell, mut shift: u32, within @ [west, south, east, north]: Steps) -> Cell {
+        while cell >= BLOCK {
+            let block = &self.blocks[(cell - BLOCK) as usize];
+            shift -= 2;
+            let inner = |column: u32, row: u32| block.0[((row & 3) << 2 | column & 3) as usize];
+            if ((west ^ east) | (south ^ north)) >> shift == 0 {
+                cell = inner(west >> shift, south >> shift);
+                continue;
+            }
+            let (mut so_far, last) = (None, (1 << shift) - 1);
+            for row in south >> shift..=north >> shift {
+                for column in west >> shift..=east >> shift {
+                    let (x, y) = (column << shift, row << shift);
+                    let part = [west.max(x), south.max(y), east.min(x + last), north.min(y + last)];
+                    let found = self.common(inner(column, row), shift, part);
+                    if found == UNDECIDED || *so_far.get_or_insert(found) != found {
+                        return UNDECIDED;
+                    }
+                }
+            }
+            return so_far.unwrap_or(UNDECIDED);
+        }
+        cell.checked_sub(TILE).map_or(cell, |tile| self.tiles[tile as usize].common(shift - 4, within))
     }
 }
 
-impl Crowded {
-    /// The edges that come near each sixteenth.
-    fn divided(&self) -> [Vec<(u32, Steps)>; 16] {
-        let mut parts: [Vec<(u32, Steps)>; 16] = Default::default();
-        let index = |steps: u32, axis: usize| (steps.saturating_sub(self.corner[axis]) >> self.shift).min(3) as usize;
-        for &edge @ (_, [west, south, east, north]) in &self.edges {
-            for row in index(south, 1)..=index(north, 1) {
-                (index(west, 0)..=index(east, 0)).for_each(|column| parts[4 * row + column].push(edge));
-            }
-        }
-        parts
+fn cell(regions: &[usize]) -> Cell {
+    match *regions {
+        [] => EMPTY,
+        [only] => FIRST_REGION + only as u32,
+        _ => UNDECIDED,
     }
+}
+
+impl Tile {
+    fn new(slow: &Index, square: Square) -> Self {
+        let (raster, mut crossed) = (Raster::new(square, 4), Rows::default());
+        slow.visit(&raster.window, |entry| raster.draw(&entry.outline, &mut crossed));
+        let mut tile = Self { rows: [0; 16], palette: [UNDECIDED; 3] };
+        let paint = |row: usize, run: std::ops::Range<usize>, cell: Cell| {
+            if let Some(at) = tile.palette.iter().position(|&held| held == cell || held == UNDECIDED)
+                && cell != UNDECIDED
+            {
+                tile.palette[at] = cell;
+                tile.rows[row] |= repeated(at as u32 + 1, run.start as u32, run.end as u32 - 1);
+            }
+        };
+        raster.fill(&crossed, |point| cell(&slow.at(point)), paint);
+        tile
+    }
+
+    #[inline]
+    fn common(&self, shift: u32, within: Steps) -> Cell {
+        let [west, south, east, north] = within.map(|steps| steps >> shift & 15);
+        let bits = self.rows[south as usize] >> (2 * west) & 3;
+        let is_alike = |row: u32| self.rows[row as usize] & repeated(3, west, east) == repeated(bits, west, east);
+        if bits > 0 && (south..north + 1).all(is_alike) { self.palette[bits as usize - 1] } else { UNDECIDED }
+    }
+}
+
+/// A row of a tile with these two bits in the columns from `first` to `last`.
+#[inline]
+fn repeated(bits: u32, first: u32, last: u32) -> u32 {
+    (bits * 0x5555_5555) & (u32::MAX << (2 * first)) & (u32::MAX >> (30 - 2 * last))
 }

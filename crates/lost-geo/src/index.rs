@@ -21,13 +21,13 @@ const LEAST_SHARE: f64 = 1e-9;
 pub struct Index {
     grid: Grid,
     rings: RTree<Entry>,
-    areas: Vec<f64>,
+    pub(crate) areas: Vec<f64>,
 }
 
 #[derive(Debug)]
-struct Entry {
-    outline: Outline,
-    region: usize,
+pub(crate) struct Entry {
+    pub outline: Outline,
+    pub region: usize,
 }
 
 impl RTreeObject for Entry {
@@ -42,14 +42,18 @@ impl RTreeObject for Entry {
 impl Index {
     /// Regions are numbered as they come.
     pub fn new<'a>(regions: impl IntoIterator<Item = &'a Region>) -> Self {
-        let (regions, mut entries, mut areas): (Vec<&Region>, _, _) =
-            (regions.into_iter().collect(), Vec::new(), Vec::new());
-        for (number, region) in regions.iter().enumerate() {
+        let slow = Self::without_grid(regions);
+        Self { grid: Grid::new(&slow), ..slow }
+    }
+
+    /// Gives the same answers. It is quicker to build, and slower to ask.
+    pub fn without_grid<'a>(regions: impl IntoIterator<Item = &'a Region>) -> Self {
+        let (mut entries, mut areas) = (Vec::new(), Vec::new());
+        for (number, region) in regions.into_iter().enumerate() {
             entries.extend(region.outlines.iter().map(|outline| Entry { outline: outline.clone(), region: number }));
             areas.push(region.area());
         }
-        let slow = Self { grid: Grid::default(), rings: RTree::bulk_load(entries), areas };
-        Self { grid: Grid::new(&regions, |point| slow.at(point)), ..slow }
+        Self { grid: Grid::default(), rings: RTree::bulk_load(entries), areas }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -57,7 +61,7 @@ impl Index {
     }
 
     #[inline]
-    fn visit<'a>(&'a self, window: &Bounds, mut visit: impl FnMut(&'a Entry)) {
+    pub(crate) fn visit<'a>(&'a self, window: &Bounds, mut visit: impl FnMut(&'a Entry)) {
         let _ = self.rings.locate_in_envelope_intersecting_int(window.envelope(), |entry| {
             visit(entry);
             ControlFlow::<()>::Continue(())
@@ -75,9 +79,19 @@ impl Index {
 
     /// The regions that hold a point, edges included.
     pub fn at(&self, point: Xy) -> SmallVec<[usize; 4]> {
-        if let Some(sole) = self.grid.sole_region(&Bounds::at(point)) {
-            return SmallVec::from_slice(sole.as_slice());
+        match self.grid.sole_region(&Bounds::at(point)) {
+            Some(sole) => SmallVec::from_slice(sole.as_slice()),
+            None => self.winding_round(point),
         }
+    }
+
+    /// The region that holds all of a shape, or that none holds any of it, where that is plain at a glance.
+    #[inline]
+    pub fn sole_region(&self, footprint: &Footprint) -> Option<Option<usize>> {
+        self.grid.sole_region(&footprint.bounds)
+    }
+
+    fn winding_round(&self, point: Xy) -> SmallVec<[usize; 4]> {
         let mut windings: SmallVec<[(usize, Winding); 4]> = SmallVec::new();
         let mut wind = |point: Xy| {
             self.visit(&Bounds::at(point), |entry| {
@@ -109,7 +123,12 @@ impl Index {
             return Ok(Shares::from_slice(sole.filter(|&region| keep(region)).map(|region| (region, 1.0)).as_slice()));
         }
         if let Form::Point(point) = footprint.form {
-            return Ok(self.at(point).into_iter().filter(|&region| keep(region)).map(|region| (region, 1.0)).collect());
+            return Ok(self
+                .winding_round(point)
+                .into_iter()
+                .filter(|&region| keep(region))
+                .map(|region| (region, 1.0))
+                .collect());
         }
         let mut rings: SmallVec<[(&Entry, f64); 8]> = SmallVec::new();
         for (shift, window) in footprint.bounds.on_the_map() {

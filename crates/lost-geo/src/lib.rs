@@ -12,6 +12,7 @@ mod outline;
 mod overlap;
 pub mod overlay;
 mod plane;
+mod raster;
 mod region;
 mod repair;
 

@@ -32,6 +32,14 @@ struct Runs {
     first: usize,
 }
 
+/// A piece of a ring.
+#[derive(Clone, Copy)]
+pub(crate) enum Stroke {
+    Edge(Edge),
+    /// Edges somewhere in this box.
+    Within(Bounds),
+}
+
 impl Outline {
     pub fn new(ring: Ring) -> Self {
         let positions = ring.positions();
@@ -106,6 +114,23 @@ impl Outline {
     #[inline]
     pub fn wind(&self, point: Xy, winding: &mut Winding) {
         self.seen_from(&Bounds::at(point), |edge| winding.add(edge, point));
+    }
+
+    /// Gives all of the ring that may be in `window`, with no detail where a run is less than `grain` degrees across.
+    pub fn trace(&self, window: &Bounds, grain: f64, mut visit: impl FnMut(Stroke)) {
+        self.trace_runs(self.top(), window, grain, &mut visit);
+    }
+
+    fn trace_runs(&self, runs: Runs, window: &Bounds, grain: f64, visit: &mut impl FnMut(Stroke)) {
+        for (bounds, edges, inner) in self.open(runs).filter(|(bounds, ..)| bounds.meets(window)) {
+            match inner {
+                _ if (bounds.east - bounds.west).max(bounds.north - bounds.south) < grain => {
+                    visit(Stroke::Within(bounds))
+                }
+                Some(inner) => self.trace_runs(inner, window, grain, visit),
+                None => edges.for_each(|at| visit(Stroke::Edge(self.edge(at)))),
+            }
+        }
     }
 
     /// Gives the pairs of edges, one from each ring, that may meet. Within one ring it gives each pair once.

@@ -4,6 +4,7 @@ use geographiclib_rs::{DirectGeodesic, Geodesic};
 use lost_geo::{Budget, Footprint, Index, Region, Xy, position, repair, xy};
 use lost_proto::{ArcBand, Circle, Ellipse, Polygon, Ring, Shape};
 use rand::rngs::StdRng;
+use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
 use crate::kit::star;
@@ -65,6 +66,38 @@ fn the_index_agrees_with_a_linear_scan_on_edges_and_off_them() {
         found.sort_unstable();
         assert_eq!(found, scanned, "at {point:?}");
     }
+}
+
+#[test]
+fn the_grid_agrees_with_the_rings_beside_edges_at_every_scale() {
+    let (mut random, mut decided) = (StdRng::seed_from_u64(4), 0);
+    // From a few metres to a continent, on the lines that part the largest cells, and at the edges of the map.
+    for (centre, reach) in [([10.0, 50.0], 1e-4), ([0.0, 0.0], 0.05), ([179.0, 88.0], 0.5), ([-90.0, -20.0], 30.0)] {
+        let region = |number: usize| {
+            let centre = centre.map(|degrees: f64| degrees + reach * random.random_range(-1.0..1.0));
+            let ring = match number % 4 {
+                0 => crate::kit::ring([centre[0], centre[1], centre[0] + reach / 3.0, centre[1] + reach / 3.0]),
+                kind => star(&mut random, centre, reach / [0.0, 1.0, 3.0, 20.0][kind], [0, 3, 400, 12][kind]),
+            };
+            Region::new(repair(vec![vec![ring]]).polygons)
+        };
+        let regions: Vec<Region> = (0..12).map(region).collect();
+        let (fast, slow) = (Index::new(&regions), Index::without_grid(&regions));
+        let all: Vec<Vec<[Xy; 2]>> = regions.iter().map(|region| edges(region.polygons()).collect()).collect();
+        for round in 0..6_000 {
+            let [a, b] = *all.choose(&mut random).unwrap().choose(&mut random).unwrap();
+            let (along, away) = (random.random_range(0.0..1.0), reach * 10f64.powf(random.random_range(-4.0..0.0)));
+            let near = [0, 1].map(|axis| a[axis] + along * (b[axis] - a[axis]) + away * random.random_range(-1.0..1.0));
+            let radius = if round % 2 == 0 { 0.0 } else { (away * random.random_range(0.0..1e5)).min(3e3) };
+            let footprint = Footprint::new(&Shape::Circle(Circle::new(position(near), radius).unwrap())).unwrap();
+            let Some(sole) = fast.sole_region(&footprint) else { continue };
+            let shares = slow.shares(&footprint, 12, |_| true, &mut Budget::unlimited()).unwrap();
+            let whole: Vec<_> = shares.iter().map(|&(region, share)| (region, share > 1.0 - 1e-6)).collect();
+            assert_eq!(whole, sole.map(|region| (region, true)).as_slice(), "{radius} m round {near:?}");
+            decided += 1;
+        }
+    }
+    assert!(decided > 3_000, "only {decided} were decided");
 }
 
 #[test]
