@@ -1,11 +1,11 @@
-//! The time from a request that has been read to its answer, with no XML and no HTTP.
+//! The time from a request's bytes to its reply's with no HTTP, and the part of it that finds a point or an address.
 
 use std::hint::black_box;
 use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::Result;
-use lost_atlas::{Atlas, Effort, Settings};
+use lost_atlas::{Answer, Atlas, Effort, Settings};
 use lost_geo::{Index, xy};
 use lost_proto::{Limits, Place, Request, Timestamp};
 use lost_store::{Location, Store};
@@ -24,15 +24,31 @@ pub fn run(db: &str, cases: &[(&str, &str)]) -> Result<Value> {
         _ => None,
     };
     let points: Vec<_> = requests.iter().filter_map(point).collect();
+    let address = |request: &'_ Request| match request.location()?.place() {
+        Place::Civic(address) => Some(address.clone()),
+        _ => None,
+    };
+    let addresses: Vec<_> = requests.iter().filter_map(address).collect();
     let index = Index::new(atlas.zones(now).map(|zone| &zone.region));
+    let mut reply = String::new();
+    let answer = |case: &(&str, &str)| {
+        reply.clear();
+        let request = read(case).ok()?;
+        let is_done = matches!(&request, Request::FindService(query) if atlas.answer_directly(query, now, &mut reply));
+        if !is_done && let Ok(Answer::Reply(response)) = atlas.answer(&request, now, Effort::Full) {
+            response.write_xml(&mut reply);
+        }
+        Some(black_box(&reply).len())
+    };
     Ok(json!({
-        "answer": nanoseconds(&requests, |request| atlas.answer(request, now, Effort::Full)),
-        "index": nanoseconds(&points, |&point| index.at(point)),
+        "answer": nanoseconds(cases, answer),
+        "point": nanoseconds(&points, |&point| index.at(point)),
+        "address": nanoseconds(&addresses, |address| atlas.book().exact(address, now.as_second())),
     }))
 }
 
 /// For each item, in the median round.
-fn nanoseconds<T, U>(items: &[T], work: impl Fn(&T) -> U) -> Option<u64> {
+fn nanoseconds<T, U>(items: &[T], mut work: impl FnMut(&T) -> U) -> Option<u64> {
     let round = |_| {
         let start = Instant::now();
         items.iter().for_each(|item| drop(black_box(work(item))));

@@ -10,6 +10,7 @@ use lost_proto::{BoundaryReference, Mapping, ServerName, ServiceBoundary, Servic
 use rayon::prelude::*;
 use smallvec::SmallVec;
 
+use crate::answer::direct::Fragments;
 use crate::service::{Layer, Services, canonical};
 use crate::stamp::families;
 use crate::zone::Safe;
@@ -93,6 +94,7 @@ impl Atlas {
                 .chain(&mut layer.coverage.all)
                 .zip(cuts)
                 .for_each(|(zone, cut)| (zone.safe, zone.doubled) = cut);
+            layer.fragments = Fragments::new(&layer.mappings.all);
             if settings.parent.is_some() {
                 let whole = overlay::union(
                     layer.zones().filter(|zone| zone.period.holds(now)).flat_map(|zone| zone.region.polygons()),

@@ -8,6 +8,7 @@ use foldhash::HashMap;
 use lost_geo::Index;
 use lost_proto::ServiceUrn;
 
+use crate::answer::direct::Fragments;
 use crate::civic::CivicIndex;
 use crate::{Vocabulary, Zone};
 
@@ -32,6 +33,8 @@ pub(crate) struct Layer {
     pub service: ServiceUrn,
     pub mappings: Zones,
     pub coverage: Zones,
+    /// Of `mappings`, in their order.
+    pub fragments: Fragments,
     /// The gaps that its zones enclose. Kept only by a server with a parent.
     pub enclosed: Index,
 }
@@ -85,7 +88,8 @@ impl Services {
             let (coverage, mappings) = zones.partition(Zone::is_coverage);
             let (mappings, coverage) = (Zones::new(mappings, vocabulary), Zones::new(coverage, vocabulary));
             services.numbers.insert(name, services.layers.len());
-            services.layers.push(Layer { service, mappings, coverage, enclosed: Index::default() });
+            let (fragments, enclosed) = Default::default();
+            services.layers.push(Layer { service, mappings, coverage, fragments, enclosed });
         }
         let common = services.layers.iter().map(|layer| &layer.service).chain(SOS.iter());
         services.chains = common.map(|service| (service.clone(), services.levels(service))).collect();

@@ -43,9 +43,13 @@ fn area_digest(polygons: &[Polygon], civic: &[CivicAddress]) -> Digest {
     digest(rings.chain(civic.iter().map(|civic| pack(civic.iter()).into_bytes())))
 }
 
-/// The key of a boundary: equal on every node and after a restart.
+/// The key of a boundary: equal on every node and after a restart. Its 128 bits take 22 letters and digits, which a
+/// reference holds without an allocation.
 pub fn boundary_key(boundary: &ServiceBoundary) -> String {
-    area_digest(&boundary.polygons, &boundary.civic).to_string()
+    const DIGITS: &[u8; 62] = b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";
+    let Digest(bytes) = area_digest(&boundary.polygons, &boundary.civic);
+    let bits = u128::from_be_bytes(std::array::from_fn(|at| bytes[at]));
+    (0..22).map(|place| char::from(DIGITS[(bits / 62u128.pow(place) % 62) as usize])).collect()
 }
 
 /// The records with one service, target and name, which form one mapping.

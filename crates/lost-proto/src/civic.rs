@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
+use compact_str::CompactString;
+
 use crate::{Fault, ns, xml};
 
 /// A street address, or with fewer elements a region: all addresses that share them.
@@ -15,7 +17,7 @@ use crate::{Fault, ns, xml};
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct CivicAddress {
     /// In the order of RFC 5139's schema.
-    parts: Vec<(CivicName, String)>,
+    parts: Vec<(CivicName, CompactString)>,
 }
 
 impl CivicAddress {
@@ -36,11 +38,21 @@ impl CivicAddress {
 
     /// Sets an element, with its white space collapsed as in an XML token.
     pub fn set(&mut self, name: impl Into<CivicName>, value: &str) {
-        let (name, value) = (name.into(), xml::token(value).into_owned());
+        let (name, value) = (name.into(), xml::token(value).into());
         match self.parts.iter().rposition(|(held, _)| *held <= name) {
             Some(at) if self.parts[at].0 == name => self.parts[at].1 = value,
             before => self.parts.insert(before.map_or(0, |at| at + 1), (name, value)),
         }
+    }
+
+    /// Adds an element that is written after all that it has, and says whether it was one.
+    #[inline]
+    pub(crate) fn append(&mut self, element: CivicElement, value: &str) -> bool {
+        let is_next = self.parts.last().is_none_or(|(last, _)| last.known().is_some_and(|last| last < element));
+        if is_next {
+            self.parts.push((element.into(), CompactString::new(xml::token(value))));
+        }
+        is_next
     }
 
     /// The elements, in the order in which they are written.
@@ -110,7 +122,17 @@ impl CivicName {
         }
     }
 
+    /// The namespace, unless it is RFC 5139's.
+    #[inline]
+    pub(crate) fn extension_namespace(&self) -> Option<&str> {
+        match self.0 {
+            Repr::Known(element) if element <= CivicElement::AddCode => None,
+            _ => Some(self.namespace()).filter(|&namespace| namespace != ns::CIVIC),
+        }
+    }
+
     /// The local name.
+    #[inline]
     pub fn name(&self) -> &str {
         match &self.0 {
             Repr::Known(element) => element.name(),
@@ -155,12 +177,19 @@ macro_rules! elements {
                 match self { $($(Self::$element => $name,)*)* }
             }
 
+            /// Its start tag and its end tag.
+            pub(crate) fn tags(self) -> [&'static str; 2] {
+                const TAGS: &[[&str; 2]] = &[$($([concat!("<", $name, ">"), concat!("</", $name, ">")],)*)*];
+                TAGS[self as usize]
+            }
+
             /// The namespace that defines it.
             pub fn namespace(self) -> &'static str {
                 match self { $($(Self::$element)|* => ns::$namespace,)* }
             }
 
             /// The element with this local name, in any letter case.
+            #[inline]
             pub fn from_name(name: &str) -> Option<Self> {
                 match name {
                     $($($name => Some(Self::$element),)*)*

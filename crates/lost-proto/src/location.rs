@@ -1,11 +1,13 @@
 //! Where a query is about (RFC 5222 §7, §12).
 
+use compact_str::CompactString;
+
 use crate::{CivicAddress, Fault, Limits, Position, Shape, read, xml};
 
 /// The location that a query is answered for.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Location {
-    id: Option<String>,
+    id: Option<CompactString>,
     place: Place,
     /// Every `<location>` of the request as it came, when it was read to be forwarded.
     pub(crate) verbatim: Option<String>,
@@ -18,7 +20,7 @@ impl Location {
     }
 
     pub(crate) fn identified(id: Option<&str>, place: Place) -> Self {
-        Self { id: id.map(|id| xml::token(id).into_owned()), place, verbatim: None }
+        Self { id: id.map(|id| xml::token(id).into()), place, verbatim: None }
     }
 
     /// Takes the location out of a PIDF-LO document (RFC 4119), by the priorities of RFC 5491 §3.

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
+use compact_str::CompactString;
 use jiff::Timestamp;
 
 use crate::{CivicAddress, Extension, Fault, Limits, Polygon, ServerName, ServiceUrn, read, write, xml};
@@ -250,7 +251,7 @@ impl ServiceBoundary {
 
 /// The key under which a server hands out a boundary.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct BoundaryReference(ServerName, Arc<str>);
+pub struct BoundaryReference(ServerName, CompactString);
 
 impl BoundaryReference {
     /// A key that `source` knows.

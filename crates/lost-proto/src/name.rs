@@ -4,14 +4,15 @@ use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::str::FromStr;
-use std::sync::Arc;
+
+use compact_str::CompactString;
 
 use crate::fault::quoted;
 use crate::{Fault, FaultKind};
 
 /// A server's application unique string: a DNS name of two labels or more, held in lower case.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct ServerName(Arc<str>);
+pub struct ServerName(CompactString);
 
 impl ServerName {
     /// The name as text.
@@ -59,12 +60,12 @@ impl fmt::Display for ServerName {
 /// # Ok::<(), lost_proto::Fault>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct ServiceUrn(Arc<str>);
+pub struct ServiceUrn(CompactString);
 
 impl ServiceUrn {
     /// `urn:service:sos`, the general emergency service.
     pub fn sos() -> Self {
-        Self("urn:service:sos".into())
+        Self(CompactString::const_new("urn:service:sos"))
     }
 
     /// The URN as it was spelled.
@@ -87,6 +88,9 @@ impl FromStr for ServiceUrn {
     type Err = Fault;
 
     fn from_str(text: &str) -> Result<Self, Fault> {
+        if text == Self::sos().0 {
+            return Ok(Self::sos());
+        }
         let urn = text.trim();
         let mut rest = urn.as_bytes().get(4..).unwrap_or_default().iter();
         let (mut has_colon, mut after_separator) = (false, true);
@@ -107,7 +111,7 @@ impl FromStr for ServiceUrn {
 
 impl PartialEq for ServiceUrn {
     fn eq(&self, other: &Self) -> bool {
-        self.0.eq_ignore_ascii_case(&other.0)
+        self.0 == other.0 || self.0.eq_ignore_ascii_case(&other.0)
     }
 }
 

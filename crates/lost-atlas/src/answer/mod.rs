@@ -2,6 +2,7 @@
 
 mod boundary;
 mod choose;
+pub(crate) mod direct;
 mod find;
 mod list;
 mod search;
@@ -63,7 +64,7 @@ pub struct Explanation<'a> {
 }
 
 impl Effort {
-    fn budget(self) -> Budget {
+    pub(crate) fn budget(self) -> Budget {
         match self {
             Self::Quick => Budget::new(40_000),
             Self::Full => Budget::unlimited(),

@@ -138,9 +138,6 @@ impl<'a, 'q> Search<'a, 'q> {
         let keep = |rank: usize| keep(&zones.all[rank]);
         match probe {
             Probe::Shape(footprint) if !zones.index.is_empty() => {
-                let wanted = self.atlas.settings.max_mappings;
-                let exact = self.bounded(|budget| zones.index.shares(footprint, wanted, keep, budget))?;
-                let shares = exact.unwrap_or_else(|| zones.index.sampled_shares(footprint, keep));
                 let hit = |(rank, share): (usize, f64)| Hit {
                     zone: &zones.all[rank],
                     share,
@@ -148,7 +145,11 @@ impl<'a, 'q> Search<'a, 'q> {
                     rank: (layer, rank),
                     part: None,
                 };
-                hits.extend(shares.into_iter().map(hit));
+                let wanted = self.atlas.settings.max_mappings;
+                let exact = self.bounded(|budget| zones.index.shares(footprint, wanted, keep, budget))?;
+                for &share in &exact.unwrap_or_else(|| zones.index.sampled_shares(footprint, keep)) {
+                    hits.push(hit(share));
+                }
             }
             Probe::Elements(civic) if !zones.civic.is_empty() => {
                 let hit = |found: CivicMatch<'a>| Hit {

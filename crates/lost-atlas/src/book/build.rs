@@ -8,6 +8,7 @@ use lost_geo::Bounds;
 use lost_proto::{CivicAddress, CivicElement};
 use rayon::prelude::*;
 
+use super::directory::Directory;
 use super::{AddressBook, EMPTY, Entry, Home, Name, Place, Point, RoadSide, Street, Symbol, run};
 use crate::chunk::{Body, Unreadable};
 use crate::civic::{PLACE_PARTS, StreetName, exact_into, unpack};
@@ -196,6 +197,7 @@ impl BookBuilder {
         book.sides.shrink_to_fit();
         book.lines.shrink_to_fit();
         book.streets.shrink_to_fit();
+        book.directory = Directory::new(&book);
         book
     }
 

@@ -21,7 +21,7 @@ pub(crate) struct Placement<'a> {
     /// The streets that have the whole name.
     pub(super) named: Ids,
     /// Whether the town, the name and the number alone lead to a record of those.
-    is_settled: bool,
+    pub(super) is_settled: bool,
     /// The records with the number, and the best of them by the address's other elements.
     pub(super) numbered: Sites<'a>,
     pub(super) best: Sites<'a>,
@@ -100,7 +100,7 @@ impl AddressBook {
     }
 
     /// Whether two streets may be one, as points and roads each describe it.
-    fn is_same_street(&self, one: u32, other: u32) -> bool {
+    pub(super) fn is_same_street(&self, one: u32, other: u32) -> bool {
         let [one, other] = [one, other].map(|street| self.street(street));
         let parts = self.place(one.place).loose[..5].iter().zip(self.place(other.place).loose);
         self.names[one.name as usize].key == self.names[other.name as usize].key

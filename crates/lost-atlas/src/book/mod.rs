@@ -1,11 +1,12 @@
 //! Addresses and roads, indexed for a nation.
 //!
 //! Text is held once and named by number. Towns own a run of streets, and streets a run of points and a run of road
-//! sides, so that an exact address costs one hash look-up and two binary searches, and any wider search stays within
-//! its town.
+//! sides, so that any search stays within its town. An address that is spelled as its record is needs none: see
+//! `directory`.
 
 mod audit;
 mod build;
+mod directory;
 mod locate;
 mod streets;
 mod suggest;
@@ -72,6 +73,7 @@ pub struct AddressBook {
     /// By street.
     sides: Vec<RoadSide>,
     lines: Vec<Xy>,
+    directory: directory::Directory,
 }
 
 /// A town, or a part of one: one combination of country to A5.
@@ -153,6 +155,13 @@ enum Site<'a> {
 }
 
 type Sites<'a> = SmallVec<[Site<'a>; 4]>;
+
+impl Home {
+    /// The set that holds an element which comes after the street.
+    fn set_of(self, element: CivicElement) -> u32 {
+        if matches!(element, CivicElement::Pcn | CivicElement::Pc) { self.postal } else { self.detail }
+    }
+}
 
 impl Site<'_> {
     fn home(self) -> Home {

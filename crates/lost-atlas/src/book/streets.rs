@@ -33,6 +33,17 @@ impl AddressBook {
         places.iter().map(|&place| self.place(place).entries.len()).sum()
     }
 
+    /// Whether no record or alias of these places ever begins or ends.
+    pub(super) fn is_timeless(&self, places: &[u32], budget: &mut Budget) -> Result<bool, Exhausted> {
+        if self.periods.len() == 1 {
+            return Ok(true);
+        }
+        budget.spend(self.entry_count(places))?;
+        Ok(places.iter().map(|&place| self.place(place)).all(|place| {
+            place.changes.is_empty() && run(&self.entries, &place.entries).iter().all(|entry| entry.period == 0)
+        }))
+    }
+
     fn exists(&self, street: u32, at: i64) -> bool {
         self.street(street).always != [false; 2] || self.sites_on(street, at).next().is_some()
     }

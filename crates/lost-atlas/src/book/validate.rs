@@ -10,7 +10,7 @@ use crate::civic::{PLACE_PARTS, exact_into};
 use CivicElement::*;
 
 const AROUND_THE_NAME: [CivicElement; 7] = [Prm, Prd, Stp, Stps, Sts, Pod, Pom];
-const AFTER_THE_NUMBER: [CivicElement; 11] = [Hnp, Hns, Mp, Bld, Loc, Flr, Unit, Room, Seat, Pcn, Pc];
+pub(super) const AFTER_THE_NUMBER: [CivicElement; 11] = [Hnp, Hns, Mp, Bld, Loc, Flr, Unit, Room, Seat, Pcn, Pc];
 
 pub(crate) struct Verdict<'a> {
     pub invalid: Option<CivicElement>,
@@ -116,11 +116,9 @@ impl<'a> Pass<'a, '_> {
             return Ok(());
         }
         let mut sites = self.sites(&streets, budget)?;
-        let set_of =
-            |site: &Site<'_>, part| if matches!(part, Pcn | Pc) { site.home().postal } else { site.home().detail };
         let sifted = AFTER_THE_NUMBER
             .into_iter()
-            .try_for_each(|part| self.sift(&mut sites, part, false, |site| book.value(set_of(site, part), part)));
+            .try_for_each(|part| self.sift(&mut sites, part, false, |site| book.value(site.home().set_of(part), part)));
         self.verdict.sites = sites;
         sifted
     }

@@ -8,14 +8,17 @@ use crate::{CivicAddress, CivicElement, CivicName, Fault, ns};
 const MOST_ELEMENTS: usize = 128;
 
 pub(crate) fn address(element: Element<'_>) -> Result<CivicAddress, Fault> {
-    let count = element.children().count();
-    if count > MOST_ELEMENTS {
+    let count = element.descendants().len() - 1;
+    if count > MOST_ELEMENTS && element.children().count() > MOST_ELEMENTS {
         let message = format!("the address exceeds the limit of {MOST_ELEMENTS} elements");
         return Err(element.blame(Fault::location_invalid(message)));
     }
-    let mut address = CivicAddress::with_capacity(count);
+    let mut address = CivicAddress::with_capacity(count.min(MOST_ELEMENTS));
     for child in element.children() {
         let Some(name) = name(child.namespace(), child.name(), element.namespace()) else { continue };
+        if name.known().is_some_and(|element| address.append(element, child.text())) {
+            continue;
+        }
         match address.get(&name) {
             None => address.set(name, child.text()),
             // A translation, or one of an extension's several parts.
@@ -32,9 +35,10 @@ pub(crate) fn address(element: Element<'_>) -> Result<CivicAddress, Fault> {
 
 /// A known name counts in the namespace of the address itself too, whichever that is: senders mistype it, inherit
 /// LoST's, or use RFC 4119's.
+#[inline]
 fn name(namespace: &str, local: &str, surrounding: &str) -> Option<CivicName> {
     let is_familiar =
-        || namespace == surrounding || namespace.is_empty() || namespace.starts_with("urn:ietf:params:xml:ns:pidf:");
+        || namespace.starts_with("urn:ietf:params:xml:ns:pidf:") || namespace == surrounding || namespace.is_empty();
     match CivicElement::from_name(local) {
         Some(known) if is_familiar() => Some(known.into()),
         _ => CivicName::new(namespace, local).ok(),

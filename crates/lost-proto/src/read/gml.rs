@@ -2,7 +2,7 @@
 //!
 //! Shapes go by their local names, because senders put them in any of three namespaces.
 
-use smallvec::SmallVec;
+use arrayvec::ArrayVec;
 
 use crate::fault::quoted;
 use crate::xml::Element;
@@ -47,7 +47,8 @@ fn required<'a>(element: Element<'a>, name: &str) -> Result<Element<'a>, Fault> 
 
 /// The EPSG code at the end of an identifier, in any of its spellings and with or without a version.
 fn epsg_code(identifier: &str) -> Option<&str> {
-    let (head, code) = identifier.rsplit_once([':', '/', '#'])?;
+    let (head, code) =
+        identifier.split_at(identifier.bytes().rposition(|byte| matches!(byte, b':' | b'/' | b'#'))? + 1);
     head.as_bytes().windows(4).rev().any(|word| word.eq_ignore_ascii_case(b"epsg")).then_some(code)
 }
 
@@ -72,15 +73,25 @@ fn centre(element: Element<'_>) -> Result<Position, Fault> {
 
 fn position(element: Element<'_>) -> Result<Position, Fault> {
     reference_system(element)?;
-    let numbers = words(element).take(4).map(|word| coordinate(element, word));
-    match numbers.collect::<Result<SmallVec<[Coordinate; 4]>, _>>()?[..] {
+    let mut numbers = ArrayVec::<Coordinate, 4>::new();
+    for word in words(element).take(4) {
+        numbers.push(coordinate(element, word)?);
+    }
+    match numbers[..] {
         [first, second] | [first, second, _] => pair(element, first, second),
         _ => Err(invalid(element, "a position is a latitude, a longitude and perhaps an altitude")),
     }
 }
 
 fn words(element: Element<'_>) -> impl Iterator<Item = &str> {
-    element.text().split_ascii_whitespace().flat_map(|word| word.split(',')).filter(|word| !word.is_empty())
+    let (mut rest, is_separator) =
+        (element.text(), |byte: u8| byte <= b',' && (byte == b',' || byte.is_ascii_whitespace()));
+    std::iter::from_fn(move || {
+        let word;
+        rest = &rest[rest.bytes().position(|byte| !is_separator(byte))?..];
+        (word, rest) = rest.split_at(rest.bytes().position(is_separator).unwrap_or(rest.len()));
+        Some(word)
+    })
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -3,7 +3,7 @@
 use super::location::{address, polygon};
 use super::{attribute, expires, extensions, leaf, put, time};
 use crate::xml::escape;
-use crate::{Boundary, Mapping, ServiceBoundary, ns};
+use crate::{Boundary, BoundaryReference, Mapping, ServiceBoundary, ns};
 
 /// The two stretches of a mapping's XML that every reply has in common.
 #[derive(Clone, Debug)]
@@ -14,7 +14,11 @@ pub(crate) struct MappingXml {
 }
 
 impl MappingXml {
-    fn new(mapping: &Mapping) -> Self {
+    pub fn halves(&self) -> (&str, &str) {
+        self.both.split_at(self.split)
+    }
+
+    pub fn new(mapping: &Mapping) -> Self {
         let mut head = String::from("\" lastUpdated=\"");
         time(&mut head, mapping.last_updated());
         put!(head, "\" source=\"", mapping.source().as_str(), "\"");
@@ -55,21 +59,23 @@ fn after_name(out: &mut String, mapping: &Mapping) {
     let fixed = mapping.fixed.written.get_or_init(|| MappingXml::new(mapping));
     out.push_str(" expires=\"");
     expires(out, mapping.expires());
-    let (head, tail) = fixed.both.split_at(fixed.split);
+    let (head, tail) = fixed.halves();
     out.push_str(head);
     if let Some(service) = mapping.service() {
         put!(out, "<service>", service.as_str(), "</service>");
     }
     match mapping.boundary() {
         Some(Boundary::Value(value)) => boundary(out, value),
-        Some(Boundary::Reference(reference)) => {
-            put!(out, "<serviceBoundaryReference source=\"", reference.source().as_str(), "\"");
-            attribute(out, "key", reference.key());
-            out.push_str("/>");
-        }
+        Some(Boundary::Reference(key)) => reference(out, key),
         None => {}
     }
     out.push_str(tail);
+}
+
+pub(super) fn reference(out: &mut String, reference: &BoundaryReference) {
+    put!(out, "<serviceBoundaryReference source=\"", reference.source().as_str(), "\"");
+    attribute(out, "key", reference.key());
+    out.push_str("/>");
 }
 
 /// RFC 5222 §5.5: the parts within one element add up, and elements of different profiles are alternatives.

@@ -1,5 +1,6 @@
 //! From messages to XML: valid, on one line, and with LoST as the default namespace.
 
+pub mod direct;
 mod location;
 mod mapping;
 mod request;
@@ -24,12 +25,12 @@ macro_rules! put {
 pub(crate) use put;
 
 /// Begins a document, and leaves its root's start tag open.
-#[inline]
+#[inline(always)]
 pub(crate) fn open_root(out: &mut String, name: &str, namespace: &str) {
     put!(out, DECLARATION, "<", name, " xmlns=\"", namespace, "\"");
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn attribute(out: &mut String, name: &str, value: &str) {
     put!(out, " ", name, "=\"");
     escape(out, value);

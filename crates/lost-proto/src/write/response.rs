@@ -1,12 +1,10 @@
 //! Writes replies.
 
-use smallvec::SmallVec;
-
 use super::location::address;
 use super::mapping::{boundary, mapping};
 use super::{as_of, attribute, expires, extensions, leaf, open_root, path, put};
 use crate::xml::{language, token};
-use crate::{Faults, Response, ServiceList, Trailer, Validation, ns};
+use crate::{CivicName, Expires, Faults, Response, ServiceList, Trailer, Validation, ns};
 
 pub(crate) fn response(out: &mut String, response: &Response) {
     let name = match response {
@@ -25,7 +23,7 @@ pub(crate) fn response(out: &mut String, response: &Response) {
             found.validation.iter().for_each(|each| validation(out, each));
             trailer(out, &found.trailer);
             as_of(out, found.as_of);
-            location_used(out, &found.trailer);
+            location_used(out, found.trailer.location_used.as_deref());
         }
         Response::GetServiceBoundary(found) => {
             out.push('>');
@@ -35,7 +33,7 @@ pub(crate) fn response(out: &mut String, response: &Response) {
         Response::ListServices(list) => service_list(out, list),
         Response::ListServicesByLocation(list) => {
             service_list(out, list);
-            location_used(out, &list.trailer);
+            location_used(out, list.trailer.location_used.as_deref());
         }
         Response::Errors(errors) => faults(out, errors),
         Response::Redirect(redirect) => {
@@ -65,8 +63,8 @@ fn trailer(out: &mut String, trailer: &Trailer) {
     extensions(out, &trailer.extensions);
 }
 
-fn location_used(out: &mut String, trailer: &Trailer) {
-    if let Some(id) = &trailer.location_used {
+pub(super) fn location_used(out: &mut String, id: Option<&str>) {
+    if let Some(id) = id {
         out.push_str("<locationUsed");
         attribute(out, "id", id);
         out.push_str("/>");
@@ -97,19 +95,24 @@ pub(crate) fn message(out: &mut String, message: &str, lang: &str) {
     }
 }
 
-fn validation(out: &mut String, validation: &Validation) {
-    let lists = [("valid", &validation.valid), ("invalid", &validation.invalid), ("unchecked", &validation.unchecked)];
+/// Opens a `<locationValidation>`, and writes the lists that have a name in them.
+pub(super) fn lists<'a, const N: usize>(
+    out: &mut String,
+    lists: [(&str, impl Iterator<Item = &'a CivicName> + Clone); N],
+) {
     // RFC 6848 §6: every token is qualified.
-    let mut others: SmallVec<[&str; 4]> = SmallVec::new();
+    let mut others: Vec<&str> = Vec::new();
     put!(out, "<locationValidation xmlns:ca=\"", ns::CIVIC, "\"");
-    for namespace in lists.iter().flat_map(|(_, names)| *names).map(|name| name.namespace()) {
-        if namespace != ns::CIVIC && !others.contains(&namespace) {
-            attribute(out, &format!("xmlns:{}", prefix(namespace, others.len())), namespace);
-            others.push(namespace);
+    for (_, names) in &lists {
+        for namespace in names.clone().filter_map(CivicName::extension_namespace) {
+            if !others.contains(&namespace) {
+                attribute(out, &format!("xmlns:{}", prefix(namespace, others.len())), namespace);
+                others.push(namespace);
+            }
         }
     }
     out.push('>');
-    for (list, names) in lists.into_iter().filter(|(_, names)| !names.is_empty()) {
+    for (list, names) in lists.into_iter().filter(|(_, names)| names.clone().next().is_some()) {
         put!(out, "<", list, ">");
         for name in names {
             match others.iter().position(|&other| other == name.namespace()) {
@@ -120,6 +123,17 @@ fn validation(out: &mut String, validation: &Validation) {
         out.pop();
         put!(out, "</", list, ">");
     }
+}
+
+pub(super) fn revalidate_after(out: &mut String, moment: Expires) {
+    put!(out, "<revalidateAfter xmlns=\"", ns::PLANNED, "\">");
+    expires(out, moment);
+    out.push_str("</revalidateAfter>");
+}
+
+fn validation(out: &mut String, validation: &Validation) {
+    let Validation { valid, invalid, unchecked, .. } = validation;
+    lists(out, [("valid", valid.iter()), ("invalid", invalid.iter()), ("unchecked", unchecked.iter())]);
     let complete = validation.complete.iter().map(|civic| ("completeLocation", civic));
     for (name, civic) in complete.chain(validation.similar.iter().map(|civic| ("similarLocation", civic))) {
         put!(out, "<", name, " xmlns=\"", ns::SIMILAR, "\" profile=\"civic\">");
@@ -127,9 +141,7 @@ fn validation(out: &mut String, validation: &Validation) {
         put!(out, "</", name, ">");
     }
     if let Some(moment) = validation.revalidate_after {
-        put!(out, "<revalidateAfter xmlns=\"", ns::PLANNED, "\">");
-        expires(out, moment);
-        out.push_str("</revalidateAfter>");
+        revalidate_after(out, moment);
     }
     extensions(out, &validation.extensions);
     out.push_str("</locationValidation>");

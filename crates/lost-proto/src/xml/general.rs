@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::Limits;
 use super::markup::{self, Piece};
-use super::tree::{Attribute, Node, Tree};
+use super::tree::{Attribute, Node, Tree, Value};
 use crate::Fault;
 
 /// roxmltree and `add` recurse once for each level.
@@ -67,7 +67,7 @@ fn check_limits(text: &str, limits: &Limits) -> Result<(), Fault> {
 }
 
 pub(super) fn tree<'a>(text: &'a str, document: &'a roxmltree::Document<'a>) -> Tree<'a> {
-    let mut tree = Tree { input: text, nodes: Vec::new(), attributes: Vec::new() };
+    let mut tree = Tree::default();
     add(&mut tree, document.root_element(), 0, text.len() - body(text).len());
     tree
 }
@@ -75,9 +75,9 @@ pub(super) fn tree<'a>(text: &'a str, document: &'a roxmltree::Document<'a>) -> 
 fn add<'a>(tree: &mut Tree<'a>, element: roxmltree::Node<'a, 'a>, parent: usize, offset: usize) {
     let (at, first_attribute) = (tree.nodes.len(), tree.attributes.len());
     tree.attributes.extend(element.attributes().map(|attribute| Attribute {
-        namespace: attribute.namespace().unwrap_or_default(),
-        name: attribute.name(),
-        value: attribute.value(),
+        namespace: attribute.namespace().unwrap_or_default().into(),
+        name: attribute.name().into(),
+        value: Value::Text(attribute.value().into()),
     }));
     let mut texts = element.children().filter(roxmltree::Node::is_text).filter_map(|child| child.text());
     let text = match (texts.next().unwrap_or_default(), texts.next()) {
@@ -87,9 +87,9 @@ fn add<'a>(tree: &mut Tree<'a>, element: roxmltree::Node<'a, 'a>, parent: usize,
         }
     };
     tree.nodes.push(Node {
-        namespace: element.tag_name().namespace().unwrap_or_default(),
-        name: element.tag_name().name(),
-        text,
+        namespace: element.tag_name().namespace().unwrap_or_default().into(),
+        name: element.tag_name().name().into(),
+        text: Value::Text(text),
         attributes: first_attribute..tree.attributes.len(),
         parent,
         end: 0,

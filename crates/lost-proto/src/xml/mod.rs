@@ -1,13 +1,17 @@
 //! From bytes to a tree of elements, within limits.
 //!
 //! Two parsers fill the same tree. `plain` reads the simple XML that nearly every client sends, and declines all
-//! else. `general` is roxmltree, which also words every complaint.
+//! else. `general` is roxmltree, which also words every complaint. A document with the markup of an earlier one
+//! needs neither: see `stencil`.
 
 mod encoding;
 mod extension;
 mod general;
 mod markup;
 mod plain;
+mod stencil;
+#[cfg(test)]
+mod tests;
 mod text;
 mod tree;
 
@@ -17,6 +21,7 @@ pub(crate) use text::{any_uri, escape, is_usable_namespace, language, token};
 pub(crate) use tree::Element;
 
 use crate::Fault;
+use stencil::{Filling, Stencils};
 
 /// How much a reader accepts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,9 +49,21 @@ pub(crate) fn read<T>(
     reader: impl FnOnce(Element<'_>) -> Result<T, Fault>,
 ) -> Result<T, Fault> {
     let text = encoding::decode(document)?;
-    if let Some(tree) = plain::parse(&text, limits) {
-        return reader(tree.root());
-    }
-    let parsed = general::parse(&text, limits)?;
-    reader(general::tree(&text, &parsed).root())
+    Stencils::with(|stencils| {
+        let (mut filling, plain, general, tree);
+        filling = Filling::new();
+        let may_be_plain = plain::is_within(limits);
+        let document = if may_be_plain && let Some(stencil) = stencils.fitting(&text, &mut filling) {
+            stencil.document(&text, &filling)
+        } else if may_be_plain && let Some(tree) = plain::parse(&text) {
+            stencils.missed(&text, &tree);
+            plain = tree;
+            plain.document(&text)
+        } else {
+            general = general::parse(&text, limits)?;
+            tree = general::tree(&text, &general);
+            tree.document(&text)
+        };
+        reader(document.root())
+    })
 }

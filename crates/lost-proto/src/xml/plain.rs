@@ -2,12 +2,10 @@
 //!
 //! It never rejects a document. It declines, and the general parser decides.
 
-use std::borrow::Cow;
-
-use smallvec::SmallVec;
+use arrayvec::ArrayVec;
 
 use super::Limits;
-use super::tree::{Attribute, Node, Tree};
+use super::tree::{Attribute, Node, Tree, Value};
 use crate::ns;
 
 const NAME_START: u8 = 1;
@@ -39,169 +37,221 @@ static CLASSES: [u8; 256] = {
 /// The most depth, attributes on an element and declarations in scope that are worth handling here.
 const ROOM: usize = 16;
 
-struct Parser<'a> {
-    tree: Tree<'a>,
-    at: usize,
-    /// Prefixes and their namespaces, the innermost last.
-    scope: SmallVec<[(&'a str, &'a str); ROOM]>,
+/// What is left to read. Its methods are inlined so that it stays in registers.
+pub(super) struct Cursor<'a>(pub &'a str);
+
+/// Prefixes and their namespaces, the innermost last.
+#[derive(Default)]
+struct Scope<'a>(ArrayVec<(&'a str, &'a str), ROOM>);
+
+/// An element whose end is still to come.
+struct Open<'a> {
+    node: usize,
+    spelling: &'a str,
+    outer_scope: usize,
 }
 
-pub(super) fn parse<'a>(input: &'a str, limits: &Limits) -> Option<Tree<'a>> {
-    if limits.depth < ROOM || limits.attributes < ROOM {
-        return None;
-    }
-    let mut parser = Parser { tree: Tree::recycled(input), at: 0, scope: SmallVec::new() };
-    parser.skip(SPACE);
-    parser.declaration()?;
-    parser.skip(SPACE);
-    parser.element(0, 1)?;
-    parser.skip(SPACE);
-    (parser.at == input.len()).then_some(parser.tree)
+/// Whether all that this parser accepts is within the limits.
+pub(super) fn is_within(limits: &Limits) -> bool {
+    limits.depth >= ROOM && limits.attributes >= ROOM
 }
 
-impl<'a> Parser<'a> {
-    #[inline]
-    fn rest(&self) -> &'a [u8] {
-        &self.tree.input.as_bytes()[self.at..]
-    }
-
-    #[inline]
-    fn eat(&mut self, expected: &[u8]) -> bool {
-        let found = self.rest().starts_with(expected);
-        self.at += if found { expected.len() } else { 0 };
-        found
-    }
-
-    #[inline]
-    fn skip(&mut self, class: u8) -> usize {
-        let rest = self.rest();
-        let length = rest.iter().position(|&byte| CLASSES[usize::from(byte)] & class == 0).unwrap_or(rest.len());
-        self.at += length;
-        length
-    }
-
-    /// Like `skip`, for runs that tend to be long.
-    #[inline]
-    fn take(&mut self, class: u8) -> Option<&'a str> {
-        let start = self.at;
-        for block in self.rest().as_chunks::<8>().0 {
-            if block.iter().fold(class, |common, &byte| common & CLASSES[usize::from(byte)]) == 0 {
-                break;
+pub(super) fn parse<'a>(input: &'a str) -> Option<Tree<'a>> {
+    let (mut tree, mut rest) =
+        (Tree { nodes: Vec::with_capacity(7), attributes: Vec::with_capacity(7) }, Cursor(input));
+    let (mut scope, mut ancestors) = (Scope::default(), ArrayVec::<Open<'a>, { ROOM - 1 }>::new());
+    rest.skip_space();
+    rest.declaration()?;
+    loop {
+        rest.skip_space();
+        let start = input.len() - rest.0.len();
+        let ended = if rest.eat("</") {
+            ancestors.pop().filter(|open| rest.eat(open.spelling) && rest.eat(">"))?
+        } else {
+            let (tag, first_attribute, outer_scope) = (rest.0.strip_prefix('<')?, tree.attributes.len(), scope.0.len());
+            rest = Cursor(tag);
+            let (prefix, name) = rest.name().filter(|&(prefix, _)| prefix != "xml")?;
+            let open = Open { node: tree.nodes.len(), spelling: tag.get(..tag.len() - rest.0.len())?, outer_scope };
+            if !rest.0.starts_with('>') {
+                rest = attributes(rest, &mut scope, &mut tree.attributes)?;
             }
-            self.at += 8;
+            let has_content = rest.eat(">");
+            let text = if has_content { rest.text()? } else { rest.eat("/>").then_some("")? };
+            tree.nodes.push(Node {
+                namespace: scope.resolve(prefix)?.into(),
+                name: name.into(),
+                text: Value::Text(text.into()),
+                attributes: first_attribute..tree.attributes.len(),
+                parent: ancestors.last().map_or(0, |parent| parent.node),
+                end: 0,
+                span: start..0,
+            });
+            if has_content {
+                ancestors.try_push(open).ok()?;
+                continue;
+            }
+            open
+        };
+        let end = tree.nodes.len();
+        let node = &mut tree.nodes[ended.node];
+        (node.end, node.span.end) = (end, input.len() - rest.0.len());
+        scope.0.truncate(ended.outer_scope);
+        if ancestors.is_empty() {
+            rest.skip_space();
+            return rest.0.is_empty().then_some(tree);
         }
-        self.skip(class);
-        self.tree.input.get(start..self.at)
+    }
+}
+
+/// Reads up to the `>` or `/>` of a start tag.
+fn attributes<'a>(mut rest: Cursor<'a>, scope: &mut Scope<'a>, all: &mut Vec<Attribute<'a>>) -> Option<Cursor<'a>> {
+    let (first, outer_scope) = (all.len(), scope.0.len());
+    while rest.skip_space() && !rest.0.starts_with(['>', '/']) {
+        match (rest.name()?, rest.value()?) {
+            (("", "xmlns"), value) => scope.declare("", value, outer_scope)?,
+            (("xmlns", prefix), value) => scope.declare(prefix, value, outer_scope)?,
+            ((_, "xmlns"), _) => return None,
+            ((prefix, name), value) => {
+                all[first..].iter().all(|held| held.name != name).then_some(())?;
+                all.push(Attribute { namespace: prefix.into(), name: name.into(), value: Value::Text(value.into()) });
+            }
+        }
+        (all.len() - first + scope.0.len() <= ROOM).then_some(())?;
+    }
+    for attribute in all[first..].iter_mut().filter(|attribute| !attribute.namespace.is_empty()) {
+        attribute.namespace = scope.resolve(&attribute.namespace)?.into();
+    }
+    Some(rest)
+}
+
+#[inline(always)]
+fn is(byte: u8, class: u8) -> bool {
+    CLASSES[usize::from(byte)] & class != 0
+}
+
+/// How many of eight bytes come before the first that may be neither `TEXT` nor `VALUE`: one below `(`, one that is
+/// not ASCII, `<` or `>`.
+#[inline(always)]
+fn harmless(bytes: [u8; 8]) -> usize {
+    const EACH: u64 = u64::MAX / 255;
+    let word = u64::from_le_bytes(bytes);
+    let (low, angled) = (word.wrapping_sub(EACH * 0x28), ((word | (EACH * 2)) ^ (EACH * 0x3E)).wrapping_sub(EACH));
+    ((word | low | angled) & (EACH * 0x80)).trailing_zeros() as usize / 8
+}
+
+impl<'a> Cursor<'a> {
+    #[inline(always)]
+    fn eat(&mut self, expected: &str) -> bool {
+        self.0.strip_prefix(expected).map(|rest| self.0 = rest).is_some()
     }
 
-    #[inline]
+    #[inline(always)]
+    pub fn take(&mut self, length: usize) -> Option<&'a str> {
+        let taken;
+        (taken, self.0) = self.0.split_at_checked(length)?;
+        Some(taken)
+    }
+
+    /// Says whether there was any.
+    #[inline(always)]
+    fn skip_space(&mut self) -> bool {
+        let length = self.0.bytes().take_while(|&byte| is(byte, SPACE)).count();
+        length > 0 && self.take(length).is_some()
+    }
+
+    /// Takes a run of `TEXT` or of `VALUE`.
+    #[inline(always)]
+    fn run(&mut self, class: u8) -> Option<&'a str> {
+        let (bytes, mut length) = (self.0.as_bytes(), 0);
+        loop {
+            let skipped = bytes.get(length..)?.first_chunk().map_or(0, |&chunk| harmless(chunk));
+            if skipped == 8 {
+                length += 8;
+            } else if is(*bytes.get(length + skipped)?, class) {
+                length += skipped + 1;
+            } else {
+                return self.take(length + skipped);
+            }
+        }
+    }
+
+    #[inline(always)]
     fn word(&mut self) -> Option<&'a str> {
-        let start = self.at;
-        (CLASSES[usize::from(*self.rest().first()?)] & NAME_START != 0).then(|| self.skip(NAME))?;
-        self.tree.input.get(start..self.at)
+        let bytes = self.0.as_bytes();
+        is(*bytes.first()?, NAME_START).then_some(())?;
+        self.take(bytes.iter().position(|&byte| !is(byte, NAME))?)
     }
 
     /// A prefix, which may be empty, and a local name.
-    #[inline]
+    #[inline(always)]
     fn name(&mut self) -> Option<(&'a str, &'a str)> {
         let first = self.word()?;
-        Some(if self.eat(b":") { (first, self.word()?) } else { ("", first) })
+        Some(if self.eat(":") { (first, self.word()?) } else { ("", first) })
     }
 
-    #[inline]
+    #[inline(always)]
     fn value(&mut self) -> Option<&'a str> {
-        let [b'=', quote @ (b'"' | b'\''), ..] = *self.rest() else { return None };
-        self.at += 2;
-        let value = self.take(VALUE)?;
-        self.eat(&[quote]).then_some(value)
+        let [b'=', quote @ (b'"' | b'\''), ..] = *self.0.as_bytes() else { return None };
+        self.take(2)?;
+        let value = self.unquoted_value()?;
+        (self.take(1)?.as_bytes() == [quote]).then_some(value)
     }
 
+    #[inline(always)]
+    pub fn unquoted_value(&mut self) -> Option<&'a str> {
+        self.run(VALUE)
+    }
+
+    /// Text that begins here and is not empty, up to the white space at its end.
+    #[inline(always)]
+    pub fn trimmed_text(&mut self) -> Option<&'a str> {
+        let text = Cursor(self.0).run(TEXT)?.trim_ascii_end();
+        text.bytes().next().filter(|&first| !is(first, SPACE))?;
+        self.take(text.len())
+    }
+
+    /// What follows a start tag, trimmed. Unless that is empty, the end tag must come next.
+    #[inline(always)]
+    fn text(&mut self) -> Option<&'a str> {
+        self.skip_space();
+        if self.0.starts_with('<') {
+            return Some("");
+        }
+        let text = self.trimmed_text()?;
+        self.skip_space();
+        self.0.starts_with("</").then_some(text)
+    }
+
+    #[inline(always)]
     fn declaration(&mut self) -> Option<()> {
-        if !self.eat(b"<?xml version") {
+        if !self.eat("<?xml version") {
             return Some(());
         }
         (self.value()? == "1.0").then_some(())?;
-        if self.eat(b" encoding") {
+        if self.eat(" encoding") {
             self.value()?.eq_ignore_ascii_case("utf-8").then_some(())?;
         }
-        self.eat(b"?>").then_some(())
+        self.eat("?>").then_some(())
     }
+}
 
-    #[inline]
+impl<'a> Scope<'a> {
+    #[inline(always)]
     fn resolve(&self, prefix: &str) -> Option<&'a str> {
-        let declared = self.scope.iter().rev().find(|(known, _)| same(known, prefix));
-        declared.map(|&(_, namespace)| namespace).or(match prefix {
-            "" => Some(""),
-            "xml" => Some(ns::XML),
-            _ => None,
-        })
-    }
-
-    /// Reads up to the end of a start tag, and says whether content follows.
-    fn attributes(&mut self) -> Option<bool> {
-        let (first, outer_scope) = (self.tree.attributes.len(), self.scope.len());
-        let has_content = loop {
-            let spaced = self.skip(SPACE) > 0;
-            if self.eat(b">") {
-                break true;
-            } else if self.eat(b"/>") {
-                break false;
-            }
-            let (name, value) = (self.name().filter(|_| spaced)?, self.value()?);
-            match name {
-                ("", "xmlns") => self.declare("", value, outer_scope)?,
-                ("xmlns", prefix) => self.declare(prefix, value, outer_scope)?,
-                (_, "xmlns") => return None,
-                (prefix, name) => {
-                    self.tree.attributes[first..].iter().all(|held| held.name != name).then_some(())?;
-                    self.tree.attributes.push(Attribute { namespace: prefix, name, value });
-                }
-            }
-            (self.tree.attributes.len() - first + self.scope.len() <= ROOM).then_some(())?;
-        };
-        for at in first..self.tree.attributes.len() {
-            let prefix = self.tree.attributes[at].namespace;
-            if !prefix.is_empty() {
-                self.tree.attributes[at].namespace = self.resolve(prefix)?;
-            }
+        match self.0.iter().rfind(|(known, _)| same(known, prefix)) {
+            Some(&(_, namespace)) => Some(namespace),
+            None if prefix == "xml" => Some(ns::XML),
+            None => prefix.is_empty().then_some(""),
         }
-        Some(has_content)
     }
 
+    #[inline(always)]
     fn declare(&mut self, prefix: &'a str, namespace: &'a str, outer_scope: usize) -> Option<()> {
         let reserved =
             prefix.starts_with("xml") || namespace == ns::XML || namespace == "http://www.w3.org/2000/xmlns/";
-        let repeated = self.scope[outer_scope..].iter().any(|(known, _)| same(known, prefix));
-        (!reserved && !repeated && !namespace.is_empty()).then(|| self.scope.push((prefix, namespace)))
-    }
-
-    fn element(&mut self, parent: usize, depth: usize) -> Option<()> {
-        let (start, index) = (self.at, self.tree.nodes.len());
-        let (first_attribute, outer_scope) = (self.tree.attributes.len(), self.scope.len());
-        (self.eat(b"<") && depth <= ROOM).then_some(())?;
-        let (prefix, name) = self.name().filter(|&(prefix, _)| prefix != "xml")?;
-        let spelling = &self.tree.input.as_bytes()[start + 1..self.at];
-        let has_content = self.attributes()?;
-        let (namespace, attributes) = (self.resolve(prefix)?, first_attribute..self.tree.attributes.len());
-        self.tree.nodes.push(Node { namespace, name, text: Cow::Borrowed(""), attributes, parent, end: 0, span: 0..0 });
-        if has_content {
-            self.skip(SPACE);
-            if self.rest().first() != Some(&b'<') {
-                self.tree.nodes[index].text = self.take(TEXT)?.trim_ascii_end().into();
-                self.skip(SPACE);
-                self.rest().starts_with(b"</").then_some(())?;
-            }
-            while !self.eat(b"</") {
-                self.element(index, depth + 1)?;
-                self.skip(SPACE);
-            }
-            (self.eat(spelling) && self.eat(b">")).then_some(())?;
-        }
-        let end = self.tree.nodes.len();
-        let node = &mut self.tree.nodes[index];
-        (node.end, node.span) = (end, start..self.at);
-        self.scope.truncate(outer_scope);
-        Some(())
+        let repeated = self.0[outer_scope..].iter().any(|(known, _)| same(known, prefix));
+        (!reserved && !repeated && !namespace.is_empty()).then_some(())?;
+        self.0.try_push((prefix, namespace)).ok()
     }
 }
 
@@ -213,60 +263,14 @@ fn same(a: &str, b: &str) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use rand::prelude::*;
-
-    use super::super::general;
     use super::*;
 
-    const SEED: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n<a xmlns=\"urn:a\" xmlns:p='urn:p' b=\"1\" \
-        p:c=\"Süd\">\n <p:d xml:lang=\"de\"> one\ntwo </p:d><e xmlns=\"urn:e\" xmlns:q=\"urn:q\"><q:f q:g=\"\"/></e><h></h></a>";
-    const SPLICES: &[&str] = &[
-        "",
-        " ",
-        "\r",
-        "\t",
-        "<",
-        ">",
-        "/",
-        "&",
-        "&amp;",
-        "\"",
-        "'",
-        ":",
-        "=",
-        "p:",
-        "q:",
-        "xml",
-        "xmlns",
-        "xmlns:",
-        " b=\"2\"",
-        " xmlns=\"\"",
-        " xmlns:p=\"urn:q\"",
-        "]]>",
-        "<!---->",
-        "<h/>",
-        "x",
-        "1",
-        "é",
-        "\u{1}",
-        "\u{FFFF}",
-    ];
-
     #[test]
-    fn whatever_the_plain_parser_accepts_roxmltree_reads_the_same() {
-        let (mut rng, limits, mut accepted) = (StdRng::seed_from_u64(1), Limits::default(), 0);
-        for _ in 0..40_000 {
-            let mut text = SEED.to_owned();
-            for _ in 0..rng.random_range(0..3) {
-                let from = text.floor_char_boundary(rng.random_range(0..text.len()));
-                let to = text.floor_char_boundary(from + rng.random_range(0..3));
-                text.replace_range(from..to, SPLICES.choose(&mut rng).unwrap());
-            }
-            let Some(plain) = parse(&text, &limits) else { continue };
-            let document = general::parse(&text, &limits).unwrap_or_else(|fault| panic!("{fault} in {text:?}"));
-            assert_eq!(plain, general::tree(&text, &document), "in {text:?}");
-            accepted += usize::from(text != SEED);
+    fn eight_bytes_at_a_time_pass_over_nothing_that_ends_a_run() {
+        for (byte, at) in (0..=255).flat_map(|byte| (0..8).map(move |at| (byte, at))) {
+            let mut bytes = *b"(;=?az~(";
+            bytes[at] = byte;
+            assert!(harmless(bytes) == at || (harmless(bytes) == 8 && is(byte, TEXT) && is(byte, VALUE)), "{bytes:?}");
         }
-        assert!(accepted > 1000, "only {accepted} changed documents were compared");
     }
 }

@@ -6,11 +6,24 @@ use std::fmt::Write;
 use crate::ns;
 
 /// Appends text that is safe in content and in a double-quoted attribute, on one line.
+#[inline]
 pub(crate) fn escape(out: &mut String, text: &str) {
-    let is_plain = |byte: u8| !matches!(byte, 0..=0x1F | b'<' | b'>' | b'&' | b'"' | 0xEF);
-    if text.bytes().fold(true, |all, byte| all & is_plain(byte)) {
-        return out.push_str(text);
+    const IS_PLAIN: [bool; 256] = {
+        let (mut table, mut byte) = ([false; 256], 0x20);
+        while byte < 256 {
+            table[byte] = !matches!(byte as u8, b'<' | b'>' | b'&' | b'"' | 0xEF);
+            byte += 1;
+        }
+        table
+    };
+    if text.bytes().fold(true, |all, byte| all & IS_PLAIN[usize::from(byte)]) {
+        out.push_str(text)
+    } else {
+        escape_each(out, text)
     }
+}
+
+fn escape_each(out: &mut String, text: &str) {
     for character in text.chars() {
         match character {
             '<' => out.push_str("&lt;"),
@@ -27,15 +40,16 @@ pub(crate) fn escape(out: &mut String, text: &str) {
 }
 
 /// Trims white space and collapses each run of it, as for `xs:token`.
+#[inline]
 pub(crate) fn token(text: &str) -> Cow<'_, str> {
-    let text = text.trim_ascii();
-    let mut after_space = false;
-    let is_collapsed = text.bytes().all(|byte| {
-        let fits = byte > b' ' || (byte == b' ' && !after_space);
-        after_space = byte == b' ';
-        fits
-    });
-    if is_collapsed { text.into() } else { text.split_ascii_whitespace().collect::<Vec<_>>().join(" ").into() }
+    let bytes = text.as_bytes();
+    let is_lone_space = |at: usize| bytes[at] == b' ' && at > 0 && bytes.get(at + 1).is_some_and(|&next| next > b' ');
+    let is_collapsed = (0..bytes.len()).all(|at| bytes[at] > b' ' || is_lone_space(at));
+    if is_collapsed { text.into() } else { collapsed(text).into() }
+}
+
+fn collapsed(text: &str) -> String {
+    text.split_ascii_whitespace().collect::<Vec<_>>().join(" ")
 }
 
 /// An `xs:language`.

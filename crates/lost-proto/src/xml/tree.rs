@@ -1,15 +1,14 @@
 //! The elements of a parsed document, in one flat list.
 
 use std::borrow::Cow;
-use std::cell::Cell;
 use std::ops::Range;
 
 use super::markup;
+use super::stencil::Blank;
 use crate::{Fault, ns};
 
-#[derive(Debug, PartialEq)]
+#[derive(Debug, Default, PartialEq)]
 pub(super) struct Tree<'a> {
-    pub input: &'a str,
     /// In document order.
     pub nodes: Vec<Node<'a>>,
     pub attributes: Vec<Attribute<'a>>,
@@ -17,10 +16,10 @@ pub(super) struct Tree<'a> {
 
 #[derive(Debug, PartialEq)]
 pub(super) struct Node<'a> {
-    pub namespace: &'a str,
-    pub name: &'a str,
+    pub namespace: Cow<'a, str>,
+    pub name: Cow<'a, str>,
     /// All text directly inside, joined across comments and trimmed.
-    pub text: Cow<'a, str>,
+    pub text: Value<'a>,
     pub attributes: Range<usize>,
     /// The root is its own parent.
     pub parent: usize,
@@ -31,57 +30,70 @@ pub(super) struct Node<'a> {
 
 #[derive(Debug, PartialEq)]
 pub(super) struct Attribute<'a> {
-    pub namespace: &'a str,
-    pub name: &'a str,
-    pub value: &'a str,
+    pub namespace: Cow<'a, str>,
+    pub name: Cow<'a, str>,
+    pub value: Value<'a>,
 }
 
-thread_local! {
-    /// Empty, with the room that this thread's last small tree had. The system's allocator is slow for a kilobyte.
-    static SPARE: Cell<(Vec<Node<'static>>, Vec<Attribute<'static>>)> = const { Cell::new((Vec::new(), Vec::new())) };
+#[derive(Debug, PartialEq)]
+pub(super) enum Value<'a> {
+    Text(Cow<'a, str>),
+    /// In a stencil, the number of the blank that stands for it.
+    Blank(usize),
 }
 
-impl<'a> Tree<'a> {
-    pub fn recycled(input: &'a str) -> Self {
-        let (nodes, attributes) = SPARE.take();
-        Self { input, nodes, attributes }
+/// A text with its tree. The tree of a stencil has blanks, and the text fills them.
+pub(super) struct Document<'a> {
+    pub input: &'a str,
+    pub tree: &'a Tree<'a>,
+    pub blanks: &'a [Blank],
+    pub filling: &'a [&'a str],
+}
+
+impl Tree<'_> {
+    pub fn document<'a>(&'a self, input: &'a str) -> Document<'a> {
+        Document { input, tree: self, blanks: &[], filling: &[] }
     }
+}
 
+impl<'a> Document<'a> {
     pub fn root(&self) -> Element<'_> {
-        Element { tree: self, at: 0 }
+        Element { document: self, at: 0 }
     }
-}
 
-impl Drop for Tree<'_> {
-    fn drop(&mut self) {
-        /// `collect` keeps the allocation, since only the lifetime differs.
-        fn emptied<T, U>(items: &mut Vec<T>) -> Vec<U> {
-            std::mem::take(items).into_iter().filter_map(|_| None).collect()
+    #[inline]
+    fn text(&self, value: &'a Value<'a>) -> &'a str {
+        match value {
+            Value::Text(text) => text,
+            Value::Blank(number) => self.filling[*number],
         }
-        if self.nodes.capacity().max(self.attributes.capacity()) <= 64 {
-            let _ = SPARE.try_with(|spare| spare.set((emptied(&mut self.nodes), emptied(&mut self.attributes))));
-        }
+    }
+
+    /// Where a place that the tree names is in the text.
+    fn place(&self, at: usize) -> usize {
+        let before = self.blanks.iter().zip(self.filling).take_while(|(blank, _)| blank.at < at);
+        at + before.map(|(_, value)| value.len()).sum::<usize>()
     }
 }
 
 #[derive(Clone, Copy)]
 pub(crate) struct Element<'a> {
-    tree: &'a Tree<'a>,
+    document: &'a Document<'a>,
     at: usize,
 }
 
 impl<'a> Element<'a> {
     fn node(self) -> &'a Node<'a> {
-        &self.tree.nodes[self.at]
+        &self.document.tree.nodes[self.at]
     }
 
     pub fn name(self) -> &'a str {
-        self.node().name
+        &self.node().name
     }
 
     /// Empty for no namespace.
     pub fn namespace(self) -> &'a str {
-        self.node().namespace
+        &self.node().namespace
     }
 
     pub fn is(self, namespace: &str, name: &str) -> bool {
@@ -89,15 +101,16 @@ impl<'a> Element<'a> {
     }
 
     pub fn text(self) -> &'a str {
-        &self.node().text
+        self.document.text(&self.node().text)
     }
 
     /// Each attribute's local name and value.
     pub fn attributes(self) -> impl Iterator<Item = (&'a str, &'a str)> {
-        self.own_attributes().iter().map(|attribute| (attribute.name, attribute.value))
+        self.own_attributes().iter().map(move |attribute| (&*attribute.name, self.document.text(&attribute.value)))
     }
 
     /// The trimmed value of an attribute that has no namespace.
+    #[inline(always)]
     pub fn attribute(self, name: &str) -> Option<&'a str> {
         self.attribute_in("", name)
     }
@@ -106,13 +119,14 @@ impl<'a> Element<'a> {
         self.attribute_in(ns::XML, "lang")
     }
 
+    #[inline(always)]
     pub fn attribute_in(self, namespace: &str, name: &str) -> Option<&'a str> {
         let found = self.own_attributes().iter().find(|held| held.name == name && held.namespace == namespace);
-        found.map(|attribute| attribute.value.trim_ascii())
+        found.map(|attribute| self.document.text(&attribute.value).trim_ascii())
     }
 
     fn own_attributes(self) -> &'a [Attribute<'a>] {
-        &self.tree.attributes[self.node().attributes.clone()]
+        &self.document.tree.attributes[self.node().attributes.clone()]
     }
 
     pub fn children(self) -> impl Iterator<Item = Self> + Clone {
@@ -126,7 +140,7 @@ impl<'a> Element<'a> {
     }
 
     /// This element and all below it.
-    pub fn descendants(self) -> impl Iterator<Item = Self> + Clone {
+    pub fn descendants(self) -> impl ExactSizeIterator<Item = Self> + Clone {
         (self.at..self.node().end).map(move |at| Self { at, ..self })
     }
 
@@ -136,17 +150,17 @@ impl<'a> Element<'a> {
 
     /// Where it stands in the document's text.
     pub fn span(self) -> Range<usize> {
-        self.node().span.clone()
+        self.document.place(self.node().span.start)..self.document.place(self.node().span.end)
     }
 
     /// Its XML as it came.
     fn source(self) -> &'a str {
-        &self.tree.input[self.span()]
+        &self.document.input[self.span()]
     }
 
     /// Adds this element's name and place to a fault.
     pub fn blame(self, fault: Fault) -> Fault {
-        let before = &self.tree.input[..self.span().start];
+        let before = &self.document.input[..self.span().start];
         let line = before.bytes().filter(|&b| b == b'\n').count() + 1;
         let column = before.chars().rev().take_while(|&c| c != '\n').count() + 1;
         let name: String = self.name().chars().take(40).collect();

@@ -4,7 +4,7 @@
 use std::fmt::{Display, Write};
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
-use lost_proto::{FaultKind, Place, Request, Response};
+use lost_proto::{FaultKind, FindService, Place, Request, Response};
 
 const QUERIES: [&str; 5] =
     ["findService", "getServiceBoundary", "listServices", "listServicesByLocation", "unreadable"];
@@ -104,10 +104,7 @@ impl Metrics {
             }
             _ => 0,
         };
-        let shard = self.shard();
-        shard.requests[query][profile][outcome].fetch_add(1, Relaxed);
-        shard.latency[query][BUCKETS_NS.iter().take_while(|&&bound| bound < nanoseconds).count()].fetch_add(1, Relaxed);
-        shard.latency[query][BUCKETS_NS.len() + 1].fetch_add(nanoseconds, Relaxed);
+        self.count_request(query, profile, outcome, nanoseconds);
         let Response::FindService(found) = response else { return };
         for (kind, counter) in [
             (FaultKind::DefaultMappingReturned, Counter::DefaultRoutes),
@@ -120,6 +117,22 @@ impl Metrics {
         if let Some(validation) = &found.validation {
             self.count(if validation.invalid.is_empty() { Counter::ValidAddresses } else { Counter::InvalidAddresses });
         }
+    }
+
+    /// A mapping with no warning, and no invalid element.
+    pub fn record_direct(&self, query: &FindService, nanoseconds: u64) {
+        let is_civic = matches!(query.location.place(), Place::Civic(_));
+        self.count_request(0, 1 + usize::from(is_civic), 0, nanoseconds);
+        if is_civic && query.validate {
+            self.count(Counter::ValidAddresses);
+        }
+    }
+
+    fn count_request(&self, query: usize, profile: usize, outcome: usize, nanoseconds: u64) {
+        let shard = self.shard();
+        shard.requests[query][profile][outcome].fetch_add(1, Relaxed);
+        shard.latency[query][BUCKETS_NS.iter().take_while(|&&bound| bound < nanoseconds).count()].fetch_add(1, Relaxed);
+        shard.latency[query][BUCKETS_NS.len() + 1].fetch_add(nanoseconds, Relaxed);
     }
 
     fn sum(&self, cell: impl Fn(&Shard) -> &AtomicU64) -> u64 {

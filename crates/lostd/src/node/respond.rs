@@ -53,6 +53,12 @@ impl Node {
         let respond = AssertUnwindSafe(|| {
             let serving = self.serving.load();
             let request = Request::from_xml(body, &serving.setup.xml_limits).ok()?;
+            if let (Request::FindService(query), None) = (&request, &serving.query_log)
+                && serving.atlas.answer_directly(query, now, out)
+            {
+                self.metrics.record_direct(query, since(now));
+                return Some(());
+            }
             let answer = serving.atlas.answer(&request, now, Effort::Quick).ok()?;
             let response =
                 self.without_waiting(&serving, &request, answer, now).ok().filter(|response| !is_long(response))?;
@@ -177,12 +183,17 @@ impl Node {
     }
 
     fn record(&self, serving: &Serving, request: Option<&Request>, response: &Response, start: Timestamp) {
-        let nanoseconds = u64::try_from(Timestamp::now().duration_since(start).as_nanos()).unwrap_or(0);
+        let nanoseconds = since(start);
         self.metrics.record(request, response, nanoseconds);
         if serving.query_log.as_ref().is_some_and(|log| !log.record(start, request, response, nanoseconds)) {
             self.metrics.count(Counter::DroppedLogLines);
         }
     }
+}
+
+/// In nanoseconds.
+fn since(start: Timestamp) -> u64 {
+    u64::try_from(Timestamp::now().duration_since(start).as_nanos()).unwrap_or(0)
 }
 
 fn is_long(response: &Response) -> bool {

@@ -5,6 +5,7 @@ mod boundaries;
 mod civic;
 mod client;
 mod console;
+mod direct;
 mod files;
 mod forest;
 mod fuzz_inputs;

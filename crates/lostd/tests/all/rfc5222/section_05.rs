@@ -52,7 +52,7 @@ fn a_boundary_has_the_profile_of_the_request() {
 fn a_key_has_128_bits_and_changes_only_with_the_boundary() {
     let key = |server: &Server, lon| server.ask(sos(&point(50.05, lon))).attributes("serviceBoundaryReference", "key");
     let (first, second) = (town(), Folder::with("a.geojson", two_halves()).serve("a.geojson"));
-    assert!(key(&first, 10.15)[0].len() >= 32);
+    assert!(key(&first, 10.15)[0].len() >= 22);
     assert_eq!(key(&first, 10.15), key(&second, 10.15));
     assert_ne!(key(&first, 10.05), key(&second, 10.05), "only one has the campus cut out");
 }

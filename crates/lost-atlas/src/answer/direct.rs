@@ -1,0 +1,108 @@
+//! The commonest answer, straight to XML: a place in one mapping of the service itself, where nothing else has a say.
+//!
+//! It gives the bytes that the general way gives, or declines.
+
+use jiff::Timestamp;
+use lost_geo::{Footprint, Xy, xy};
+use lost_proto::direct::{Reply, fragments};
+use lost_proto::{AdditionalLocation, Expires, FindService, Place, Shape};
+
+use crate::service::Zones;
+use crate::{Atlas, Destination, Period, Zone};
+
+/// A wider shape is seldom in one zone, and takes long to lay out.
+const LONGEST_REACH: f64 = 5_000.0;
+
+/// The XML of each zone's mapping, side by side so that a reply waits for memory once.
+#[derive(Debug, Default)]
+pub(crate) struct Fragments {
+    xml: String,
+    /// When they hold, where they begin, and where each ends.
+    zones: Vec<(Period, [usize; 4])>,
+}
+
+impl Fragments {
+    pub fn new(zones: &[Zone]) -> Self {
+        let mut all = Self::default();
+        for zone in zones {
+            let is_plain = zone.destination == Destination::Uris && zone.mapping.expires() != Expires::NoCache;
+            let (mut period, mut ends) = (Period { until: i64::MIN, ..zone.period }, [all.xml.len(); 4]);
+            if let Some(safe) = zone.safe.first().filter(|_| is_plain) {
+                period.until = safe.until;
+                let reference = safe.boundary.as_ref().map(|(_, reference)| reference);
+                for (fragment, end) in fragments(&zone.mapping, reference).iter().zip(&mut ends[1..]) {
+                    all.xml.push_str(fragment);
+                    *end = all.xml.len();
+                }
+            }
+            all.zones.push((period, ends));
+        }
+        all.xml.shrink_to_fit();
+        all
+    }
+
+    #[inline]
+    fn of(&self, rank: usize, at: i64) -> Option<[&str; 3]> {
+        let &(period, [start, first, second, third]) = &self.zones[rank];
+        period.holds(at).then(|| [&self.xml[start..first], &self.xml[first..second], &self.xml[second..third]])
+    }
+}
+
+enum Probe {
+    Point(Xy),
+    Area(Footprint),
+}
+
+impl Probe {
+    /// The one zone that holds all of it, or that none holds any of it.
+    #[inline]
+    fn sole_zone(&self, zones: &Zones) -> Option<Option<usize>> {
+        match self {
+            _ if zones.index.is_empty() => Some(None),
+            Self::Point(point) => {
+                Some(zones.index.at(*point)).filter(|all| all.len() < 2).map(|all| all.first().copied())
+            }
+            Self::Area(footprint) => zones.index.sole_region(footprint),
+        }
+    }
+}
+
+impl Atlas {
+    /// Appends the reply, if it is of the commonest kind, and says whether it was. Any verdict in it is all valid.
+    pub fn answer_directly(&self, query: &FindService, now: Timestamp, out: &mut String) -> bool {
+        self.direct_reply(query, now.as_second()).map(|reply| reply.write(out)).is_some()
+    }
+
+    fn direct_reply<'a>(&'a self, query: &'a FindService, at: i64) -> Option<Reply<'a>> {
+        let end = at.saturating_add(self.settings.lifetime_seconds);
+        if !query.path.is_empty() || query.as_of.is_some() || self.next_change_after(at) < end {
+            return None;
+        }
+        let is_completed = matches!(query.additional_location, AdditionalLocation::Complete | AdditionalLocation::Any);
+        let (probe, region, valid) = match query.location.place() {
+            Place::Civic(address) if !(query.validate && is_completed) => {
+                let exact = self.book.exact(address, at)?;
+                (Probe::Point(exact.position), exact.region, exact.valid)
+            }
+            Place::Geodetic(shape) if !query.boundary_by_value => (probe(shape)?, 0, 0),
+            _ => return None,
+        };
+        let chain = self.services.chain(&query.service);
+        let layer = &self.services.layers[*chain[0].layers.first()?];
+        let fragments = layer.fragments.of(probe.sole_zone(&layer.mappings)??, at)?;
+        self.services.layers_of(&chain).all(|layer| probe.sole_zone(&layer.coverage) == Some(None)).then_some(())?;
+        let (server, expires) = (&self.settings.name, Timestamp::from_second(end).ok()?);
+        Some(Reply { query, server, fragments, expires, region, valid })
+    }
+}
+
+#[inline]
+fn probe(shape: &Shape) -> Option<Probe> {
+    let reach = match shape {
+        Shape::Point(position) => return Some(Probe::Point(xy(*position))),
+        Shape::Circle(circle) => circle.radius,
+        Shape::Ellipse(ellipse) => ellipse.semi_major,
+        _ => return None,
+    };
+    (reach <= LONGEST_REACH).then(|| Footprint::new(shape).ok().map(Probe::Area))?
+}
