@@ -38,8 +38,10 @@ pub enum Phase {
     Reading,
     /// A reply is being worked out, or is leaving.
     Answering,
-    /// hyper has it, and times its requests itself.
+    /// hyper has it, and is idle or past a request's head. A body has a shorter limit besides.
     Handed,
+    /// A peer's message is arriving or being applied, for as long as `sync.timeout` allows.
+    Syncing,
 }
 
 /// The phase in the low byte, and above it when the phase began.
@@ -55,7 +57,8 @@ pub struct Slot {
 impl State {
     fn get(&self) -> (Phase, u64) {
         let packed = self.0.load(Relaxed);
-        ([Phase::New, Phase::Idle, Phase::Reading, Phase::Answering, Phase::Handed][packed as u8 as usize], packed >> 8)
+        use Phase::*;
+        ([New, Idle, Reading, Answering, Handed, Syncing][packed as u8 as usize], packed >> 8)
     }
 }
 
@@ -106,7 +109,7 @@ impl Connections {
             let open = lock(&self.open);
             open.iter()
                 .map(|(&number, (state, task))| {
-                    ((state.get().0 == Phase::Answering, state.get().1, number), task.clone())
+                    ((matches!(state.get().0, Phase::Answering | Phase::Syncing), state.get().1, number), task.clone())
                 })
                 .collect()
         };
@@ -129,7 +132,7 @@ impl Connections {
             let (phase, since) = state.get();
             let allowed =
                 if matches!(phase, Phase::New | Phase::Reading) { limits.request_timeout } else { limits.idle_timeout };
-            Duration::from_millis(now.saturating_sub(since)) > allowed.0 + TICK
+            phase != Phase::Syncing && Duration::from_millis(now.saturating_sub(since)) > allowed.0 + TICK
         };
         let late: Vec<AbortHandle> =
             lock(&self.open).values().filter(|(state, _)| is_late(state)).map(|(_, task)| task.clone()).collect();

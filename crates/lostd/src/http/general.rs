@@ -3,18 +3,20 @@
 use std::convert::Infallible;
 use std::io::{self, Cursor};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use bytes::Bytes;
 use http_body_util::{BodyExt, Full};
 use hyper::body::{Body, Incoming};
 use hyper::header::{ALLOW, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_TYPE, HeaderValue, RETRY_AFTER};
-use hyper::{Method, Request, Response, StatusCode};
+use hyper::{Method, Request, Response, StatusCode, Version};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto;
 use jiff::Timestamp;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite};
+
+use tokio_util::io::InspectReader;
 
 use super::Session;
 use super::connections::Phase;
@@ -32,27 +34,36 @@ pub(super) async fn serve<S: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
     already_read: Bytes,
     stream: S,
 ) -> io::Result<()> {
+    // An HTTP/2 client may connect well before its first request.
+    if already_read.starts_with(b"PRI * HTTP/2") {
+        session.slot.enter(Phase::Handed)
+    } else {
+        session.slot.keep_reading()
+    }
+    let (session, is_between_requests) = (Arc::new(session), Arc::new(AtomicBool::new(false)));
+    // hyper's own limit on reading a head would also run while the connection is idle.
+    let (watched, is_idle) = (session.clone(), is_between_requests.clone());
     let (reader, writer) = tokio::io::split(stream);
+    let reader = InspectReader::new(reader, move |bytes: &[u8]| {
+        if !bytes.trim_ascii().is_empty() && is_idle.swap(false, Relaxed) {
+            watched.slot.enter(Phase::Reading);
+        }
+    });
     let stream = tokio::io::join(Cursor::new(already_read).chain(reader), writer);
     let mut builder = auto::Builder::new(TokioExecutor::new());
-    let patience = session.server.node.serving.load().setup.config.limits.request_timeout.0;
-    builder
-        .http1()
-        .timer(TokioTimer::new())
-        .header_read_timeout(patience)
-        .max_buf_size(64 << 10)
-        .title_case_headers(true)
-        .half_close(true);
+    builder.http1().header_read_timeout(None).max_buf_size(64 << 10).title_case_headers(true).half_close(true);
     builder.http2().timer(TokioTimer::new()).max_concurrent_streams(128).max_header_list_size(16 << 10);
 
-    session.slot.enter(Phase::Handed);
-    let session = Arc::new(session);
-    let service = hyper::service::service_fn(|request| {
-        let session = session.clone();
+    let service = hyper::service::service_fn(|request: Request<Incoming>| {
+        let (session, is_between_requests) = (session.clone(), is_between_requests.clone());
         async move {
+            // HTTP/2 also sends frames that begin no request.
+            let is_http1 = request.version() < Version::HTTP_2;
+            is_between_requests.store(false, Relaxed);
             session.slot.enter(Phase::Handed);
             let reply = session.reply(request).await.unwrap_or_else(|refusal| refusal);
             session.slot.enter(Phase::Handed);
+            is_between_requests.store(is_http1, Relaxed);
             Ok::<_, Infallible>(reply)
         }
     });
@@ -110,6 +121,7 @@ impl Session {
             .filter(|_| is_sync)
             .and_then(|certificate| crate::sync::peer_of(&setup.config, certificate));
         if let Some(peer) = peer {
+            self.slot.enter(Phase::Syncing);
             let patience = setup.config.sync.timeout.0;
             let body = self
                 .body(request.into_body(), (limits.sync_message_bytes, "sync-message-bytes"), patience, None)

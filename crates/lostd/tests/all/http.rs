@@ -113,6 +113,38 @@ fn slow_and_idle_connections_are_closed() {
 }
 
 #[test]
+fn a_connection_that_hyper_has_may_idle_but_not_dawdle() {
+    let server = confined("[limits]\nrequest-timeout = '1s'\nidle-timeout = '1h'");
+    let (mut kept, mut slow) = (connect(&server.address), connect(&server.address));
+    for stream in [&mut kept, &mut slow] {
+        stream.get_mut().write_all(b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n").unwrap();
+        assert_eq!(Http::read(stream).status, 405);
+    }
+    slow.get_mut().write_all(b"POST / HT").unwrap();
+    assert_eq!(slow.read(&mut [0]).unwrap(), 0);
+    kept.get_mut().write_all(&post("/", "", b"<a/>")).unwrap();
+    assert_eq!(Http::read(&mut kept).status, 200);
+}
+
+#[test]
+fn costly_work_is_shed_by_name_while_calls_are_answered() {
+    let server = confined("threads = 1\n[limits]\ncostly-requests = 1");
+    let corner = |at: u32| (f64::from(at) * std::f64::consts::TAU / 1_000.0).sin_cos();
+    let corners: String = (0..1_000).map(corner).map(|(y, x)| format!("{:.3} {:.3} ", 50.0 + y, 10.0 + x)).collect();
+    let (costly, mut refused) = (post("/", "", sos(&polygon(&corners)).as_bytes()), None);
+    eventually(|| {
+        let mut streams: Vec<_> = (0..20).map(|_| connect(&server.address)).collect();
+        streams.iter_mut().for_each(|stream| stream.get_mut().write_all(&costly).unwrap());
+        assert_eq!(server.ask(sos(&point(50.05, 10.15))).outcome(), "east");
+        refused = streams.iter_mut().map(Http::read).filter(|reply| reply.status != 200).last();
+        refused.is_some()
+    });
+    let refused = refused.unwrap();
+    assert!(refused.status == 503 && refused.head.contains("retry-after"), "{refused:?}");
+    assert!(refused.body.contains("costly-requests"), "{refused:?}");
+}
+
+#[test]
 fn a_client_past_its_rate_is_told_to_wait() {
     let server = confined("[limits]\nrequests-per-second = 1");
     let replies: Vec<Http> = (0..200).map(|_| exchange(&server.address, &post("/", "", b"<a/>"))).collect();
