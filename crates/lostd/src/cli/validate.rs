@@ -98,8 +98,10 @@ impl Validate {
             .as_ref()
             .and_then(|out| out.extension())
             .is_some_and(|extension| extension.eq_ignore_ascii_case("xlsx"));
+        // The verdicts of an earlier run give way to the new ones.
+        let own_columns = sheet.columns().strip_suffix(&ADDED_COLUMNS.map(String::from)).unwrap_or(sheet.columns());
         let (mut table, width) = (Table::new(out, is_workbook, is_file, rows)?, sheet.columns().len());
-        table.row(sheet.columns().iter().map(String::as_str).chain(ADDED_COLUMNS))?;
+        table.row(own_columns.iter().map(String::as_str).chain(ADDED_COLUMNS))?;
         let (sender, mut receiver) = tokio::sync::mpsc::channel(4 * usize::from(self.concurrency));
         let write = async move || {
             let asked = stream::poll_fn(|context| receiver.poll_recv(context))
@@ -108,7 +110,7 @@ impl Validate {
             while let Some((cells, added)) = answers.next().await {
                 // The surplus cells of a ragged row go last, so that the verdict stays under its heading.
                 let (own, surplus) = <[String]>::split_at(Vec::as_slice(&cells), width);
-                table.row(own.iter().chain(&added).chain(surplus).map(String::as_str))?;
+                table.row(own[..own_columns.len()].iter().chain(&added).chain(surplus).map(String::as_str))?;
                 VERDICTS.iter().zip(&mut counts).for_each(|(verdict, count)| *count += u64::from(added[0] == *verdict));
                 bar("validating", counts.iter().sum(), Some(rows));
             }

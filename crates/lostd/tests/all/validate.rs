@@ -38,6 +38,17 @@ fn rows_come_back_in_order_with_a_verdict_and_no_formula() {
 }
 
 #[test]
+fn a_corrected_output_gets_new_verdicts_in_place_of_its_old_ones() {
+    let folder = Folder::with("carrier.csv", CARRIER);
+    let server = server(&folder);
+    let first = folder.lostd(&format!("validate carrier.csv --server {}", server.url())).exits(3).out;
+    folder.write("again.csv", first.replace("Mapel", "Maple"));
+    let second = folder.lostd(&format!("validate again.csv --server {}", server.url())).exits(0).out;
+    assert_eq!(second.lines().next(), first.lines().next());
+    assert_eq!(rows(&second).iter().map(|row| (row.len(), &*row[7])).collect::<Vec<_>>(), [(13, "valid"); 3]);
+}
+
+#[test]
 fn a_failed_request_marks_its_row_and_loses_no_other() {
     let folder = Folder::with("carrier.csv", CARRIER);
     let server = server(&folder);
