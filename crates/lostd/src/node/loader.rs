@@ -94,6 +94,9 @@ impl Loader {
             if head == Head::default() && snapshot.as_deref().is_some_and(has_data) {
                 bail!("{EMPTIED}");
             }
+            if head == Head::default() && reload.setup.config.db.is_some() {
+                tracing::warn!(db = %loader.location, "the database is new or empty; check its name, or import into it");
+            }
             let atlas = loader.build(&mut store, &head, &reload.setup, None)?;
             loader.store = Some(store);
             Ok((atlas, head))

@@ -64,6 +64,21 @@ fn routing_forgives_spellings_and_never_guesses() {
 }
 
 #[test]
+fn an_alias_from_a_nena_table_routes_and_does_not_validate() {
+    let line = json!({ "type": "LineString", "coordinates": [[10.1, 50.01], [10.1, 50.09]] });
+    let road = json!({ "type": "Feature", "properties": {}, "geometry": line });
+    let road = with(road, "NGUID=r1,country=US,A1=VT,A3=Alder,RD=Border,STS=Road,from_l=1,to_l=99,from_r=2,to_r=98");
+    let folder = Folder::with("zones.geojson", two_halves());
+    folder.write("RoadCenterLine.geojson", collection(&[road]));
+    folder.write("StreetNameAliasTable.csv", "NGUID,RCL_NGUID,ASt_PreTyp,ASt_Name\na1,r1,Route,9\n");
+    let server = folder.serve("zones.geojson RoadCenterLine.geojson StreetNameAliasTable.csv");
+    for (number, side) in [(41, "west"), (42, "east")] {
+        let reply = server.ask(find(&alder(&format!("RD=Route 9,HNO={number}")), "sos", VALIDATE));
+        assert_eq!((reply.outcome(), reply.verdict("invalid")), (side.into(), "RD".into()));
+    }
+}
+
+#[test]
 fn each_element_gets_one_verdict_in_order() {
     let server = server();
     for (address, valid, invalid, unchecked) in [

@@ -134,6 +134,8 @@ fn a_name_is_found_through_naptr_and_asked_over_tls_with_a_client_certificate() 
 
     let request = find(&point(50.05, 10.15), "sos", r#"recursive="true""#);
     assert_eq!(folder.serve("--config near.toml").ask(&request).outcome(), "east");
+    folder.write("wary.toml", format!("{forest}dnssec = true\n{}", tls("near")));
+    assert_eq!(folder.serve("--config wary.toml").ask(&request).texts("uri"), [""; 0], "the records are unsigned");
     assert_eq!(folder.serve("--config stranger.toml").ask(&request).texts("uri"), [""; 0]);
     folder
         .lostd("query --config near.toml --server town.example --at 50.05,10.15 --trace")
