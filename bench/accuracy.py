@@ -49,6 +49,8 @@ def run(lab: Lab, data: Data) -> Rows:
     yield "addresses", "asked", "right", "no district", "wrong"
     yield tally("as they are", whole, known)
     yield tally("by the centerlines alone", roads, known)
+    ranged = [case for case in known if "invalid" not in roads.ask(wire.civic(case[0], ' validateLocation="true"'))]
+    yield tally("of those, the ones in a road's range", roads, ranged)
     streets = {address["RD"].lower() for address, _ in known}
     slips = [
         (address | {"RD": misspelt(address["RD"], data.random)}, uri) for address, uri in known if address["RD"][1:]

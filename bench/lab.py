@@ -167,9 +167,9 @@ class Lab:
         arguments = [f"127.0.0.1:{server.port}", self.cases(cases), str(rate), str(seconds)]
         return self.spawn("taskset", "-c", CLIENT_CORE, PROBE, "pace", *arguments)
 
-    def lookup(self, db: str, cases: Sequence[Case]) -> str:
+    def lookup(self, db: str, cases: Sequence[Case]) -> list[str]:
         times = json.loads(self.run(PROBE, "lookup", db, self.cases(cases)))
-        return f"{times['answer']:,} ns" + (f", {times['index']:,} in the index" if times["index"] else "")
+        return [f"{times['point'] or times['address']:,} ns", f"{times['answer']:,} ns"]
 
 
 def figures(pace: "subprocess.Popen[bytes]") -> dict[str, int]:

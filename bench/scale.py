@@ -10,11 +10,11 @@ from lab import LOSTD, Lab, Rows, wait_until
 
 def addresses(lab: Lab, data: Data) -> Rows:
     bare = lab.serve("--db", data.db("counties.db"), threads=2)
-    yield "with the counties", "import", "start", "memory", "bytes each", "database", "lookup"
+    yield "with the counties", "import", "start", "memory", "bytes each", "database", "lookup", "whole answer"
     size = (lab.folder / "counties.db").stat().st_size / 1e6
     cells = [f"{bare.seconds_to_start:.1f} s", f"{bare.megabytes():.0f} MB", "", f"{size:.0f} MB"]
     imported = lab.timed("import", COUNTIES, *FIELDS, "--db", "timed.db")
-    yield "no addresses", f"{imported:.1f} s", *cells, lab.lookup("counties.db", data.points())
+    yield "no addresses", f"{imported:.1f} s", *cells, *lab.lookup("counties.db", data.points())
     for copies in (1, 10, 39):
         db, count = lab.folder / "scale.db", copies * len(data.vermont)
         shutil.copy(lab.folder / "counties.db", db)
@@ -22,7 +22,7 @@ def addresses(lab: Lab, data: Data) -> Rows:
         server = lab.serve("--db", db, threads=2)
         memory = [f"{server.megabytes():.0f} MB", f"{(server.megabytes() - bare.megabytes()) * 1e6 / count:.0f}"]
         server.process.kill()
-        rest = [f"{db.stat().st_size / 1e6:.0f} MB", lab.lookup("scale.db", data.addresses(copies, ""))]
+        rest = [f"{db.stat().st_size / 1e6:.0f} MB", *lab.lookup("scale.db", data.addresses(copies, ""))]
         yield f"{count:,}", f"{imported:.1f} s", f"{server.seconds_to_start:.1f} s", *memory, *rest
     yield "checking the counties", f"{lab.timed('check', '--db', 'counties.db'):.1f} s"
 

@@ -40,9 +40,14 @@ impl Budget {
         Self(usize::MAX)
     }
 
+    /// Work of more than 65,536 steps offers its core to other threads that often. However low its priority, Linux
+    /// would otherwise leave a thread that answers calls waiting until the next tick, which may be 4 ms away.
     #[inline]
     pub fn spend(&mut self, steps: usize) -> Result<(), Exhausted> {
-        self.0 = self.0.checked_sub(steps).ok_or(Exhausted)?;
+        let left = self.0.checked_sub(steps).ok_or(Exhausted)?;
+        if (std::mem::replace(&mut self.0, left) ^ left) >> 16 != 0 {
+            std::thread::yield_now();
+        }
         Ok(())
     }
 }

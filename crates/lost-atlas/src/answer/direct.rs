@@ -7,6 +7,7 @@ use lost_geo::{Footprint, Xy, xy};
 use lost_proto::direct::{Reply, fragments};
 use lost_proto::{AdditionalLocation, Expires, FindService, Place, Shape};
 
+use super::search::reach;
 use crate::service::Zones;
 use crate::{Atlas, Destination, Period, Zone};
 
@@ -98,11 +99,11 @@ impl Atlas {
 
 #[inline]
 fn probe(shape: &Shape) -> Option<Probe> {
-    let reach = match shape {
-        Shape::Point(position) => return Some(Probe::Point(xy(*position))),
-        Shape::Circle(circle) => circle.radius,
-        Shape::Ellipse(ellipse) => ellipse.semi_major,
-        _ => return None,
-    };
-    (reach <= LONGEST_REACH).then(|| Footprint::new(shape).ok().map(Probe::Area))?
+    match shape {
+        Shape::Point(position) => Some(Probe::Point(xy(*position))),
+        Shape::Circle(_) | Shape::Ellipse(_) if reach(shape) <= LONGEST_REACH => {
+            Footprint::new(shape).ok().map(Probe::Area)
+        }
+        _ => None,
+    }
 }

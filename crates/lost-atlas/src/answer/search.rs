@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 
 use lost_geo::{Budget, Exhausted, Footprint};
-use lost_proto::{CivicAddress, Fault, FaultKind, Place};
+use lost_proto::{CivicAddress, Fault, FaultKind, Place, Shape};
 use smallvec::SmallVec;
 
 use super::Effort;
@@ -17,6 +17,8 @@ use crate::{Atlas, Zone};
 pub(super) const NEARLY_ONE: f64 = 1.0 - 1e-6;
 /// About a second of exact work on one service's boundaries.
 const MOST_EXACT_STEPS: usize = 100_000_000;
+/// A round shape that reaches this far is never quick work.
+const VAST_M: f64 = 500_000.0;
 
 pub(super) enum Stop {
     Fault(Fault),
@@ -94,6 +96,10 @@ impl<'a, 'q> Search<'a, 'q> {
         let mut budget = effort.budget();
         let target = match place {
             Place::Geodetic(shape) => {
+                // No call has such a shape, and merely laying it out would hold up those that are calls.
+                if effort == Effort::Quick && reach(shape) >= VAST_M {
+                    return Err(Stop::Exhausted);
+                }
                 budget.spend(Footprint::cost(shape))?;
                 Target::Shape(Rc::new(Footprint::new(shape)?))
             }
@@ -196,6 +202,16 @@ impl<'a, 'q> Search<'a, 'q> {
         }
         order(&mut hits);
         Ok(hits)
+    }
+}
+
+/// The metres that a round shape reaches from its centre.
+pub(super) fn reach(shape: &Shape) -> f64 {
+    match shape {
+        Shape::Circle(circle) => circle.radius,
+        Shape::Ellipse(ellipse) => ellipse.semi_major,
+        Shape::ArcBand(band) => band.outer_radius,
+        _ => 0.0,
     }
 }
 
