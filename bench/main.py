@@ -24,6 +24,12 @@ PARTS = {
 }
 
 
+def stolen_and_busy() -> tuple[int, int]:
+    """The ticks for which a virtual machine's host has kept its cores waiting, and those that they have worked."""
+    user, nice, system, _, _, hard, soft, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return stolen, user + nice + system + hard + soft
+
+
 def main(names: list[str]) -> None:
     if unknown := set(names) - set(PARTS):
         sys.exit(f"there is no part {unknown.pop()}; the parts are {', '.join(PARTS)}")
@@ -31,9 +37,12 @@ def main(names: list[str]) -> None:
         data = Data(Lab(Path(folder), outer))
         for name in names or PARTS:
             print(f"\n## {name}\n", flush=True)
+            before = stolen_and_busy()
             with ExitStack() as stack:
                 for row in PARTS[name](Lab(Path(folder), stack), data):
                     print("|", " | ".join(row), "|", flush=True)
+            stolen, busy = (now - then for now, then in zip(stolen_and_busy(), before, strict=True))
+            print(f"\nThe host took {stolen / (stolen + busy):.0%} of the time.")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import chart
 from data import Data
 from lab import CLIENT_CORE, Case, Lab, Rows, Server, processor_seconds
 
-ROUNDS = 3
+ROUNDS = 7
 POSTGIS = """
 \\set n random(1, 9000)
 SELECT geoid FROM pieces WHERE ST_Intersects(geom, (SELECT geom FROM numbered WHERE n = :n));
