@@ -9,6 +9,8 @@ use anyhow::{Result, ensure};
 use serde_json::{Value, json};
 
 const CONNECTIONS: usize = 64;
+/// What is due sooner waits for the connections to be accepted, and is checked but not timed.
+const WARM_UP: Duration = Duration::from_millis(100);
 /// Kamailio's.
 const PATIENCE: Duration = Duration::from_secs(4);
 
@@ -67,7 +69,7 @@ pub fn run(address: &str, cases: &[(&str, &str)], rate: f64, seconds: f64) -> Re
         match next.poll(&mut buffer) {
             Ok(Some(is_right)) => {
                 wrong += usize::from(!is_right);
-                latencies.push(start.elapsed() - next.due);
+                latencies.extend((next.due >= WARM_UP).then(|| start.elapsed() - next.due));
                 idle.push_back(next.stream);
             }
             Ok(None) if start.elapsed() < next.due + PATIENCE => waiting.push_back(next),
