@@ -114,3 +114,28 @@ fn curl_is_answered_over_tls_1_2_and_1_3_and_http_2_and_sees_a_reloaded_certific
     eventually(|| curl(&secure).status == 0);
     assert!(server.metric("lostd_certificate_days_left") < 12.0);
 }
+
+#[test]
+fn new_boundaries_keep_the_address_index_and_new_addresses_replace_it() {
+    use std::sync::Arc;
+
+    use lostd::node::loader::{Loader, Reload};
+    use lostd::node::{Node, Workers};
+
+    let folder = Folder::with("homes.csv", ADDRESSES);
+    folder.lostd("import homes.csv --db a.db").exits(0);
+    let metrics = Arc::default();
+    let reload = Reload::new(setup(""), &metrics).unwrap();
+    let (loader, first) = Loader::start(lost_store::Location::File(folder.path("a.db")), reload).unwrap();
+    let node = Arc::new(Node::new(first.clone(), Workers::inline(), metrics));
+    let watched = node.clone();
+    std::thread::spawn(move || loader.watch(&watched));
+    for (revision, file, content, is_kept) in
+        [(2, "zones.geojson", two_halves(), true), (3, "more.csv", ADDRESSES.replace("Maple", "Oak"), false)]
+    {
+        folder.write(file, content);
+        folder.lostd(&format!("import {file} --db a.db")).exits(0);
+        eventually(|| node.serving.load().head.revision.number == revision);
+        assert_eq!(Arc::ptr_eq(node.serving.load().atlas.book(), first.atlas.book()), is_kept, "{file}");
+    }
+}
