@@ -5,8 +5,9 @@
 
 use foldhash::fast::RandomState;
 use indexmap::IndexSet;
+use lost_geo::pace;
 use lost_proto::{CivicAddress, CivicElement, DisplayName, Polygon, Position, Ring};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::civic::{Group, pack, unpack};
 use crate::{Address, Alias, Boundary, Digest, NumberRange, Period, Provisioning, Record, Road, Side, Target, digest};
@@ -63,6 +64,7 @@ struct BoundaryRow {
     server: Option<String>,
     display_names: Vec<(String, String)>,
     service_number: Option<String>,
+    #[serde(deserialize_with = "paced")]
     polygons: Vec<Rings>,
     civic: Vec<String>,
     period: Period,
@@ -72,6 +74,7 @@ struct BoundaryRow {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct AddressRow {
     /// One set for each [`Group`].
+    #[serde(deserialize_with = "paced")]
     pub sets: [u32; 4],
     /// The digits that the house number begins with. One that has more stands whole among the details too.
     pub number: u32,
@@ -82,6 +85,7 @@ pub(crate) struct AddressRow {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct RoadRow {
     pub id: Option<String>,
+    #[serde(deserialize_with = "paced")]
     pub line: Line,
     pub sides: [([u32; 4], Option<NumberRange>); 2],
     pub period: u32,
@@ -93,6 +97,12 @@ pub(crate) struct AliasRow {
     pub road: Option<String>,
     pub sets: [u32; 4],
     pub period: u32,
+}
+
+/// Counts a row that is read as work.
+fn paced<'de, D: Deserializer<'de>, T: Deserialize<'de>>(from: D) -> Result<T, D::Error> {
+    pace(16);
+    T::deserialize(from)
 }
 
 /// The digits that a house number begins with, and the rest.
@@ -290,6 +300,7 @@ fn position([lat, lon]: [f64; 2]) -> Result<Position, Unreadable> {
 }
 
 fn line(line: Line) -> Result<Vec<Position>, Unreadable> {
+    pace(2 * line.len());
     line.into_iter().map(position).collect()
 }
 

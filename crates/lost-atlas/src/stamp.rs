@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::fmt;
 
 use jiff::Timestamp;
+use lost_geo::pace;
 use lost_proto::{CivicAddress, Polygon, ServiceBoundary};
 use serde::{Deserialize, Serialize};
 
@@ -25,7 +26,10 @@ pub fn digest(parts: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Digest {
     let mut context = ring::digest::Context::new(&ring::digest::SHA256);
     for part in parts {
         context.update(&(part.as_ref().len() as u64).to_le_bytes());
-        context.update(part.as_ref());
+        for piece in part.as_ref().chunks(4096) {
+            pace(100 + piece.len() / 4);
+            context.update(piece);
+        }
     }
     let whole = context.finish();
     Digest(std::array::from_fn(|at| whole.as_ref()[at]))

@@ -5,9 +5,9 @@
 
 use std::collections::BinaryHeap;
 
-use crate::Index;
 use crate::plane::Bounds;
 use crate::raster::{Raster, Rows, Square, Steps, steps};
+use crate::{Index, pace};
 
 /// With these, 97% of callers in the US counties are in a decided cell, for 1.7 kB a region.
 const BLOCKS_PER_REGION: usize = 3;
@@ -60,6 +60,7 @@ impl Grid {
         let most_tiles = MOST_TILES.min(64 + TILES_PER_REGION * slow.areas.len());
         grid.add_block(slow, Square::WORLD, &mut crowded);
         while let Some(Crowded { block, at, square, .. }) = crowded.pop().filter(|_| grid.tiles.len() < most_tiles) {
+            pace(2000);
             if grid.blocks.len() < most_blocks && square.shift > LEAST_SHIFT {
                 grid.blocks[block].0[at] = BLOCK | grid.blocks.len() as u32;
                 grid.add_block(slow, square, &mut crowded);

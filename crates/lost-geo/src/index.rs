@@ -9,7 +9,7 @@ use crate::footprint::Form;
 use crate::grid::Grid;
 use crate::outline::Outline;
 use crate::plane::{Bounds, Winding, Xy, position, xy};
-use crate::{Budget, Exhausted, Footprint, Region};
+use crate::{Budget, Exhausted, Footprint, Region, pace};
 
 /// Regions by their number, each with the share of a shape that it holds.
 pub type Shares = SmallVec<[(usize, f64); 4]>;
@@ -140,6 +140,7 @@ impl Index {
         }
         // No region holds more than its own area, so taking the largest first lets a vast shape stop early.
         rings.sort_unstable_by(|(a, _), (b, _)| {
+            pace(4);
             self.areas[b.region].total_cmp(&self.areas[a.region]).then(a.region.cmp(&b.region))
         });
         let mut shares = Shares::new();
@@ -171,6 +172,7 @@ impl Index {
     pub fn sampled_shares(&self, footprint: &Footprint, keep: impl Fn(usize) -> bool) -> Shares {
         let mut shares = std::collections::BTreeMap::new();
         for (point, weight) in footprint.samples() {
+            pace(64);
             for region in self.at(xy(position(point))).into_iter().filter(|&region| keep(region)) {
                 *shares.entry(region).or_insert(0.0) += weight;
             }

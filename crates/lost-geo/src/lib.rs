@@ -11,6 +11,7 @@ mod layout;
 mod outline;
 mod overlap;
 pub mod overlay;
+mod pace;
 mod plane;
 mod raster;
 mod region;
@@ -19,6 +20,7 @@ mod repair;
 pub use earth::{metres_between, metres_per_degree};
 pub use footprint::Footprint;
 pub use index::{Index, Shares};
+pub use pace::{pace, start_pacing};
 pub use plane::{Bounds, Xy, position, xy};
 pub use region::Region;
 pub use repair::{Defect, Drawn, Repaired, nest, repair};
@@ -40,14 +42,10 @@ impl Budget {
         Self(usize::MAX)
     }
 
-    /// Work of more than 65,536 steps offers its core to other threads that often. However low its priority, Linux
-    /// would otherwise leave a thread that answers calls waiting until the next tick, which may be 4 ms away.
     #[inline]
     pub fn spend(&mut self, steps: usize) -> Result<(), Exhausted> {
-        let left = self.0.checked_sub(steps).ok_or(Exhausted)?;
-        if (std::mem::replace(&mut self.0, left) ^ left) >> 16 != 0 {
-            std::thread::yield_now();
-        }
+        self.0 = self.0.checked_sub(steps).ok_or(Exhausted)?;
+        pace(steps);
         Ok(())
     }
 }

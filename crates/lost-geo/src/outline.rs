@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use lost_proto::Ring;
 
+use crate::pace;
 use crate::plane::{Bounds, Edge, Winding, Xy, xy};
 
 /// Eight edges make a run, and eight runs a longer one.
@@ -43,6 +44,7 @@ pub(crate) enum Stroke {
 impl Outline {
     pub fn new(ring: Ring) -> Self {
         let positions = ring.positions();
+        pace(8 * positions.len());
         let run = |start: usize| positions[start..].iter().take((1 << FAN_BITS) + 1).copied().map(xy);
         let shortest: Vec<Bounds> =
             (0..positions.len() - 1).step_by(1 << FAN_BITS).map(|at| Bounds::around(run(at))).collect();

@@ -8,7 +8,7 @@ use std::f64::consts::{FRAC_PI_4, PI};
 
 use crate::earth::Scale;
 use crate::plane::{Bounds, Edge, Xy};
-use crate::{Budget, Exhausted};
+use crate::{Budget, Exhausted, pace};
 
 /// Sums over pairs of edges.
 pub(crate) struct Overlap<'a> {
@@ -41,6 +41,7 @@ impl<'a> Overlap<'a> {
 
     /// Adds an edge of shape 0 or shape 1.
     pub fn add(&mut self, shape: usize, [a, b]: Edge) {
+        pace(4);
         let (sign, low, high) = if a[1] < b[1] { (1.0, a, b) } else { (-1.0, b, a) };
         let base = self.scale.origin[1];
         let (south, north) = (low[1].max(self.window.south) - base, high[1].min(self.window.north) - base);
@@ -59,6 +60,7 @@ impl<'a> Overlap<'a> {
             let others = &mut open[1 - rise.shape];
             others.retain(|other| other.north > rise.south);
             budget.spend(others.len() * 2)?;
+            pace(8 + others.len() * 8);
             for other in others {
                 let term = west_of_both(self.scale, rise, other);
                 sum += rise.sign * other.sign * term;

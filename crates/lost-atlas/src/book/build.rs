@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 use jiff::Timestamp;
-use lost_geo::Bounds;
+use lost_geo::{Bounds, pace};
 use lost_proto::{CivicAddress, CivicElement};
 use rayon::prelude::*;
 
@@ -79,10 +79,12 @@ impl BookBuilder {
     }
 
     fn intern(&mut self, text: &str) -> Symbol {
+        pace(64);
         self.book.strings.get_index_of(text).unwrap_or_else(|| self.book.strings.insert_full(text.into()).0) as Symbol
     }
 
     fn set(&mut self, packed: &str) -> u32 {
+        pace(64);
         if let Some(known) = self.book.sets.get_index_of(packed) {
             return known as u32;
         }
@@ -103,6 +105,7 @@ impl BookBuilder {
     }
 
     fn home(&mut self, [place, name, detail, postal]: [u32; 4], period: u32) -> Home {
+        pace(24);
         let street = self.streets.get(&[place, name]).copied().unwrap_or_else(|| {
             let (rd, number) = (self.book.value(name, CivicElement::Rd), self.book.streets.len() as u32);
             self.streets.insert([place, name], number);
@@ -169,7 +172,7 @@ impl BookBuilder {
         let mut book = self.book;
 
         let mut streets: Vec<(usize, Street)> = std::mem::take(&mut book.streets).into_iter().enumerate().collect();
-        streets.par_sort_unstable_by_key(|(old, street)| (street.place, street.rd, *old));
+        streets.par_sort_unstable_by_key(|(old, street)| paced((street.place, street.rd, *old)));
         let mut renumbered = vec![0; streets.len()];
         streets.iter().zip(0..).for_each(|((old, _), new)| renumbered[*old] = new);
         book.streets = streets.into_iter().map(|(_, street)| street).collect();
@@ -180,10 +183,10 @@ impl BookBuilder {
             .chain(book.sides.iter_mut().map(|side| &mut side.home.street));
         streets
             .chain(entries.iter_mut().map(|entry| &mut entry.street))
-            .for_each(|street| *street = renumbered[*street as usize]);
-        book.points.par_sort_unstable_by_key(|point| (point.home.street, point.number, point.home.detail));
-        book.sides.sort_by_key(|side| side.home.street);
-        entries.par_sort_unstable_by_key(|entry| (book.streets[entry.street as usize].place, *entry));
+            .for_each(|street| *street = paced(renumbered[*street as usize]));
+        book.points.par_sort_unstable_by_key(|point| paced((point.home.street, point.number, point.home.detail)));
+        book.sides.sort_by_key(|side| paced(side.home.street));
+        entries.par_sort_unstable_by_key(|entry| paced((book.streets[entry.street as usize].place, *entry)));
         entries.dedup();
 
         runs(&book.points, |point| point.home.street).for_each(|(street, run)| book.streets[street].points = run);
@@ -203,7 +206,7 @@ impl BookBuilder {
 
     fn entries(&mut self) -> Vec<Entry> {
         let entry = |book: &AddressBook, street: u32, name: u32, period: u32| Entry {
-            key: book.names[name as usize].key,
+            key: paced(book.names[name as usize].key),
             street,
             name,
             period,
@@ -252,9 +255,16 @@ impl BookBuilder {
     }
 }
 
+/// One step of a long sort or scan.
+#[inline]
+fn paced<T>(value: T) -> T {
+    pace(1);
+    value
+}
+
 /// The runs of a sorted list that have the same owner.
 fn runs<T>(items: &[T], owner: impl Fn(&T) -> u32 + Copy) -> impl Iterator<Item = (usize, std::ops::Range<u32>)> {
-    items.chunk_by(move |a, b| owner(a) == owner(b)).scan(0, move |end, run| {
+    items.chunk_by(move |a, b| paced(owner(a) == owner(b))).scan(0, move |end, run| {
         let start = std::mem::replace(end, *end + run.len() as u32);
         Some((owner(&run[0]) as usize, start..*end))
     })
@@ -267,7 +277,7 @@ fn summarise(book: &mut AddressBook, place: usize) {
         let points = run(&book.points, &street.points).iter().map(|point| (0, point.home, Bounds::at(point.position)));
         let side = |side: &RoadSide| (1, side.home, Bounds::around(run(&book.lines, &side.line).iter().copied()));
         for (kind, home, bounds) in points.chain(run(&book.sides, &street.sides).iter().map(side)) {
-            place.bounds = place.bounds.join(bounds);
+            place.bounds = paced(place.bounds.join(bounds));
             if home.period == 0 {
                 (street.always[kind], place.always[kind]) = (true, true);
             } else {

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
 use arrayvec::ArrayVec;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
-use lost_geo::{Exhausted, Xy};
+use lost_geo::{Exhausted, Xy, pace};
 use lost_proto::CivicAddress;
 use lost_proto::CivicElement::{self, *};
 
@@ -81,6 +81,7 @@ impl Spelling {
 impl Directory {
     pub fn new(book: &AddressBook) -> Self {
         let listing = |street: &Street| {
+            pace(64);
             let (mut town, mut name) = (Spelling::default(), Spelling::default());
             town.add(0, book.text(book.place(street.place).exact[3]))?;
             for (at, &part) in NAME_PARTS.iter().enumerate() {

@@ -34,6 +34,7 @@ struct Shared {
 
 /// Lets the threads that answer calls go first, whenever they have anything to do.
 pub fn lower_priority() {
+    lost_geo::start_pacing();
     // Linux alone gives each thread a priority of its own.
     #[cfg(target_os = "linux")]
     let _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), 19);
@@ -81,8 +82,9 @@ impl Workers {
 
 impl Shared {
     fn work(&self, lowest: Priority) {
-        if lowest != Priority::Call {
-            lower_priority();
+        match lowest {
+            Priority::Call => lost_geo::start_pacing(),
+            _ => lower_priority(),
         }
         let mut queues = lock(&self.queues);
         loop {
