@@ -45,16 +45,6 @@ impl CivicAddress {
         }
     }
 
-    /// Adds an element that is written after all that it has, and says whether it was one.
-    #[inline]
-    pub(crate) fn append(&mut self, element: CivicElement, value: &str) -> bool {
-        let is_next = self.parts.last().is_none_or(|(last, _)| last.known().is_some_and(|last| last < element));
-        if is_next {
-            self.parts.push((element.into(), CompactString::new(xml::token(value))));
-        }
-        is_next
-    }
-
     /// The elements, in the order in which they are written.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (&CivicName, &str)> + Clone {
         self.parts.iter().map(|(name, value)| (name, value.as_str()))
@@ -125,10 +115,7 @@ impl CivicName {
     /// The namespace, unless it is RFC 5139's.
     #[inline]
     pub(crate) fn extension_namespace(&self) -> Option<&str> {
-        match self.0 {
-            Repr::Known(element) if element <= CivicElement::AddCode => None,
-            _ => Some(self.namespace()).filter(|&namespace| namespace != ns::CIVIC),
-        }
+        Some(self.namespace()).filter(|&namespace| namespace != ns::CIVIC)
     }
 
     /// The local name.
@@ -177,11 +164,7 @@ macro_rules! elements {
                 match self { $($(Self::$element => $name,)*)* }
             }
 
-            /// Its start tag and its end tag.
-            pub(crate) fn tags(self) -> [&'static str; 2] {
-                const TAGS: &[[&str; 2]] = &[$($([concat!("<", $name, ">"), concat!("</", $name, ">")],)*)*];
-                TAGS[self as usize]
-            }
+
 
             /// The namespace that defines it.
             pub fn namespace(self) -> &'static str {

@@ -88,9 +88,6 @@ impl FromStr for ServiceUrn {
     type Err = Fault;
 
     fn from_str(text: &str) -> Result<Self, Fault> {
-        if text == Self::sos().0 {
-            return Ok(Self::sos());
-        }
         let urn = text.trim();
         let mut rest = urn.as_bytes().get(4..).unwrap_or_default().iter();
         let (mut has_colon, mut after_separator) = (false, true);
@@ -111,7 +108,7 @@ impl FromStr for ServiceUrn {
 
 impl PartialEq for ServiceUrn {
     fn eq(&self, other: &Self) -> bool {
-        self.0 == other.0 || self.0.eq_ignore_ascii_case(&other.0)
+        self.0.eq_ignore_ascii_case(&other.0)
     }
 }
 

@@ -8,17 +8,15 @@ use crate::{CivicAddress, CivicElement, CivicName, Fault, ns};
 const MOST_ELEMENTS: usize = 128;
 
 pub(crate) fn address(element: Element<'_>) -> Result<CivicAddress, Fault> {
-    let count = element.descendants().len() - 1;
-    if count > MOST_ELEMENTS && element.children().count() > MOST_ELEMENTS {
+    let count = element.children().count();
+    if count > MOST_ELEMENTS {
         let message = format!("the address exceeds the limit of {MOST_ELEMENTS} elements");
         return Err(element.blame(Fault::location_invalid(message)));
     }
-    let mut address = CivicAddress::with_capacity(count.min(MOST_ELEMENTS));
+    let mut address = CivicAddress::with_capacity(count);
     for child in element.children() {
         let Some(name) = name(child.namespace(), child.name(), element.namespace()) else { continue };
-        if name.known().is_some_and(|element| address.append(element, child.text())) {
-            continue;
-        }
+
         match address.get(&name) {
             None => address.set(name, child.text()),
             // A translation, or one of an extension's several parts.

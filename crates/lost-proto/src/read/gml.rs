@@ -47,8 +47,7 @@ fn required<'a>(element: Element<'a>, name: &str) -> Result<Element<'a>, Fault> 
 
 /// The EPSG code at the end of an identifier, in any of its spellings and with or without a version.
 fn epsg_code(identifier: &str) -> Option<&str> {
-    let (head, code) =
-        identifier.split_at(identifier.bytes().rposition(|byte| matches!(byte, b':' | b'/' | b'#'))? + 1);
+    let (head, code) = identifier.rsplit_once([':', '/', '#'])?;
     head.as_bytes().windows(4).rev().any(|word| word.eq_ignore_ascii_case(b"epsg")).then_some(code)
 }
 
@@ -84,14 +83,7 @@ fn position(element: Element<'_>) -> Result<Position, Fault> {
 }
 
 fn words(element: Element<'_>) -> impl Iterator<Item = &str> {
-    let (mut rest, is_separator) =
-        (element.text(), |byte: u8| byte <= b',' && (byte == b',' || byte.is_ascii_whitespace()));
-    std::iter::from_fn(move || {
-        let word;
-        rest = &rest[rest.bytes().position(|byte| !is_separator(byte))?..];
-        (word, rest) = rest.split_at(rest.bytes().position(is_separator).unwrap_or(rest.len()));
-        Some(word)
-    })
+    element.text().split(|c: char| c == ',' || c.is_ascii_whitespace()).filter(|word| !word.is_empty())
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -88,7 +88,7 @@ fn additional_location(root: Element<'_>) -> AdditionalLocation {
 pub(super) fn is_known_profile(profile: &str) -> bool {
     const KNOWN: [&str; 5] = ["geodetic-2d", "civic", "geodetic-3d", "basic-civic", ""];
     let profile = profile.strip_prefix("urn:ietf:params:lost:location-profile:").unwrap_or(profile);
-    KNOWN.contains(&profile) || KNOWN.iter().any(|known| known.eq_ignore_ascii_case(profile))
+    KNOWN.iter().any(|known| known.eq_ignore_ascii_case(profile))
 }
 
 /// RFC 5222 §12.1: the first location in a profile that we understand.

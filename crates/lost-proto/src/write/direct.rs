@@ -52,11 +52,7 @@ impl Reply<'_> {
             if query.validate {
                 let list =
                     |valid| address.iter().map(|(name, _)| name).filter(move |name| is_in(self.valid, name) == valid);
-                if self.valid.count_ones() as usize == address.iter().len() {
-                    lists(out, [("valid", address.iter().map(|(name, _)| name))]);
-                } else {
-                    lists(out, [("valid", list(true)), ("unchecked", list(false))]);
-                }
+                lists(out, [("valid", list(true)), ("unchecked", list(false))]);
                 revalidate_after(out, Expires::Never);
                 out.push_str("</locationValidation>");
             }

@@ -2,7 +2,7 @@
 
 use super::{attribute, put};
 use crate::xml::escape;
-use crate::{CivicAddress, CivicElement, CivicName, Polygon, Position, Shape, ns};
+use crate::{CivicAddress, CivicName, Polygon, Position, Shape, ns};
 
 const SRS: &str = r#" srsName="urn:ogc:def:crs:EPSG::4326">"#;
 const METRES: &str = "9001";
@@ -79,17 +79,13 @@ pub(super) fn address(out: &mut String, address: &CivicAddress) {
 pub(super) fn elements<'a>(out: &mut String, elements: impl Iterator<Item = (&'a CivicName, &'a str)>) {
     put!(out, "<civicAddress xmlns=\"", ns::CIVIC, "\">");
     for (name, value) in elements {
-        if let (Some([start, end]), None) = (name.known().map(CivicElement::tags), name.extension_namespace()) {
-            out.push_str(start);
-            escape(out, value);
-            out.push_str(end);
-        } else {
-            put!(out, "<", name.name());
-            attribute(out, "xmlns", name.namespace());
-            out.push('>');
-            escape(out, value);
-            put!(out, "</", name.name(), ">");
+        put!(out, "<", name.name());
+        if let Some(namespace) = name.extension_namespace() {
+            attribute(out, "xmlns", namespace);
         }
+        out.push('>');
+        escape(out, value);
+        put!(out, "</", name.name(), ">");
     }
     out.push_str("</civicAddress>");
 }

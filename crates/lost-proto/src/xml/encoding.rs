@@ -18,7 +18,7 @@ pub(super) fn decode(document: &[u8]) -> Result<Cow<'_, str>, Fault> {
 /// Valid UTF-8 is taken as such whatever it declares: text in another encoding almost never is, and programs
 /// often re-encode a document and leave its declaration.
 fn eight_bit(document: &[u8]) -> Result<Cow<'_, str>, Fault> {
-    let fault = match simdutf8::compat::from_utf8(document) {
+    let fault = match std::str::from_utf8(document) {
         Ok(text) => return Ok(text.into()),
         Err(fault) => fault,
     };

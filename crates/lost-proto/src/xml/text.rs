@@ -8,19 +8,8 @@ use crate::ns;
 /// Appends text that is safe in content and in a double-quoted attribute, on one line.
 #[inline]
 pub(crate) fn escape(out: &mut String, text: &str) {
-    const IS_PLAIN: [bool; 256] = {
-        let (mut table, mut byte) = ([false; 256], 0x20);
-        while byte < 256 {
-            table[byte] = !matches!(byte as u8, b'<' | b'>' | b'&' | b'"' | 0xEF);
-            byte += 1;
-        }
-        table
-    };
-    if text.bytes().fold(true, |all, byte| all & IS_PLAIN[usize::from(byte)]) {
-        out.push_str(text)
-    } else {
-        escape_each(out, text)
-    }
+    let is_plain = |byte: u8| !matches!(byte, 0..=0x1F | b'<' | b'>' | b'&' | b'"' | 0xEF);
+    if text.bytes().all(is_plain) { out.push_str(text) } else { escape_each(out, text) }
 }
 
 fn escape_each(out: &mut String, text: &str) {

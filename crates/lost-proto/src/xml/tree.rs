@@ -140,7 +140,7 @@ impl<'a> Element<'a> {
     }
 
     /// This element and all below it.
-    pub fn descendants(self) -> impl ExactSizeIterator<Item = Self> + Clone {
+    pub fn descendants(self) -> impl Iterator<Item = Self> + Clone {
         (self.at..self.node().end).map(move |at| Self { at, ..self })
     }
 
