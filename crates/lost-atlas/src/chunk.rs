@@ -13,8 +13,8 @@ use crate::civic::{Group, pack, unpack};
 use crate::{Address, Alias, Boundary, Digest, NumberRange, Period, Provisioning, Record, Road, Side, Target, digest};
 
 const FORMAT: u8 = 1;
-/// Records plus vertices in a chunk, which bounds the memory that reading and writing take.
-const FULL: usize = 1 << 16;
+/// Records plus vertices in a chunk. Fetching and unpacking one cannot give way to calls, so it must be quick.
+const FULL: usize = 1 << 14;
 pub(crate) const NO_NUMBER: u32 = u32::MAX;
 
 /// Which index a chunk feeds. A change to one kind leaves the other's index standing.

@@ -24,20 +24,52 @@ pub fn start_pacing() {
 /// Counts work in steps of a few nanoseconds, and offers the core to other threads after each turn.
 #[inline]
 pub fn pace(steps: usize) {
+    count(steps, Instant::now, std::thread::yield_now);
+}
+
+#[inline]
+fn count(steps: usize, clock: impl Fn() -> Instant, yield_now: impl FnOnce()) {
     match STEPS_LEFT.get().checked_sub(steps) {
         Some(left) => STEPS_LEFT.set(left),
-        None => give_way(),
+        None => give_way(clock, yield_now),
     }
 }
 
-/// Linux charges a whole turn for each yield, so on a full core work that always gave way would never end.
+/// Linux may charge a whole turn for each yield, so on a full core work that always gave way would hardly move.
 #[cold]
-fn give_way() {
+fn give_way(clock: impl Fn() -> Instant, yield_now: impl FnOnce()) {
     STEPS_LEFT.set(STEPS_IN_A_TURN);
-    let before = Instant::now();
+    let before = clock();
     if HOLDS_ON_UNTIL.get().is_none_or(|until| until <= before) {
-        std::thread::yield_now();
-        let waited = before.elapsed();
+        yield_now();
+        let waited = clock() - before;
         HOLDS_ON_UNTIL.set((waited > STARVED).then(|| before + 2 * waited));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// How often a thousand turns of a millisecond give way, if doing so takes `wait`.
+    fn yields(wait: Duration) -> usize {
+        let (now, mut yields) = (Cell::new(Instant::now()), 0);
+        for _ in 0..2000 {
+            now.set(now.get() + Duration::from_micros(500));
+            let yield_now = || {
+                yields += 1;
+                now.set(now.get() + wait);
+            };
+            count(STEPS_IN_A_TURN / 2 + 1, || now.get(), yield_now);
+        }
+        yields
+    }
+
+    #[test]
+    fn only_a_paced_thread_gives_way_and_seldom_on_a_full_core() {
+        assert_eq!(yields(Duration::ZERO), 0);
+        start_pacing();
+        assert_eq!(yields(Duration::from_millis(4)), 1000);
+        assert_eq!(yields(Duration::from_millis(100)), 10);
     }
 }
