@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { appendFileSync, cpSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, before, test } from "node:test";
@@ -125,6 +125,23 @@ test("a gap is found, a file is published and rolled back, and names stay text",
   await shows("Revision 3");
   await press("Status", "link");
   await shows("Answering calls");
+});
+
+test("a peer's change waits until it is approved", async (t) => {
+  cpSync(new URL("formats/1", import.meta.url), cwd, { recursive: true });
+  writeFileSync(join(cwd, "token"), TOKEN);
+  appendFileSync(join(cwd, "east.toml"), "\n[admin]\ntoken-file = 'token'");
+  const { page, shows, press } = await open(t, await serve("--config", "east.toml"));
+  const pending = () => execFileSync(process.env.LOSTD, ["sync", "pending", "--config", "east.toml"], { cwd }).toString();
+  await press("Status", "link");
+  await shows("sip:moved@psap.example");
+  await press("Approve");
+  await page.getByLabel("Token", { exact: true }).fill(TOKEN);
+  assert.match(pending(), /sip:moved/);
+  await press("Use the token");
+  await page.getByText("Recent changes").click();
+  await shows("approved");
+  assert.doesNotMatch(pending(), /sip:moved/);
 });
 
 test("an empty server and one that has gone say what to do", async (t) => {

@@ -116,6 +116,14 @@ fn curl_is_answered_over_tls_1_2_and_1_3_and_http_2_and_sees_a_reloaded_certific
 }
 
 #[test]
+fn a_mistyped_database_draws_a_warning() {
+    let folder = Folder::with("zones.geojson", two_halves());
+    folder.lostd("import zones.geojson --db a.db").exits(0);
+    let warns = |db: &str| folder.serve(&format!("--db {db}")).process.output().contains("new or empty");
+    assert_eq!(["a.db", "b.db"].map(warns), [false, true]);
+}
+
+#[test]
 fn new_boundaries_keep_the_address_index_and_new_addresses_replace_it() {
     use std::sync::Arc;
 

@@ -1,5 +1,8 @@
 //! §6, §8 and §9: who is heard, and who is believed about where.
 
+use std::io::Read;
+use std::net::{TcpListener, TcpStream};
+
 use super::*;
 
 #[test]
@@ -76,6 +79,25 @@ fn a_message_past_the_limit_or_of_another_kind_changes_nothing() {
     assert_ne!(pair.folder.lostd("sync push --config west.toml").status, 0);
     assert_eq!(pair.east.metric(r#"lostd_refusals_total{reason="too_large"}"#), 1.0);
     assert_eq!((pair.west_goes_to(), pair.record()), ("notFound".into(), vec!["refused".into()]));
+}
+
+#[test]
+fn a_message_on_a_slow_line_outlasts_the_idle_timeout() {
+    let mut pair = Pair::new("[limits]\nidle-timeout = '1s'");
+    let (line, mut far) =
+        (TcpListener::bind("127.0.0.1:0").unwrap(), TcpStream::connect(("127.0.0.1", pair.port)).unwrap());
+    pair.port = line.local_addr().unwrap().port();
+    std::thread::spawn(move || {
+        let (mut near, _) = line.accept()?;
+        let (mut from, mut to) = (far.try_clone()?, near.try_clone()?);
+        std::thread::spawn(move || std::io::copy(&mut from, &mut to));
+        std::io::copy(&mut (&near).take(30_000), &mut far)?;
+        std::thread::sleep(std::time::Duration::from_secs(2));
+        std::io::copy(&mut near, &mut far)
+    });
+    let many: Vec<_> = (0..40).map(|number| western(&number.to_string(), 2020, Some("first"))).collect();
+    assert_eq!(pair.push(&many), "");
+    eventually(|| pair.west_goes_to().starts_with("first"));
 }
 
 #[test]
