@@ -8,7 +8,7 @@ import wire
 from data import Data
 from lab import LOSTD, SERVER_CORE, WRK, Lab, Rows, figures, wait_until
 
-ROUNDS = 9
+ROUNDS = 21
 
 
 def run(lab: Lab, data: Data) -> Rows:

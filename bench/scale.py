@@ -4,8 +4,9 @@ import shutil
 import time
 from statistics import median
 
+import wire
 from data import COUNTIES, FIELDS, Data
-from lab import LOSTD, Lab, Rows, wait_until
+from lab import LOSTD, Lab, Rows, Server, figures, wait_until
 
 
 def addresses(lab: Lab, data: Data) -> Rows:
@@ -47,24 +48,40 @@ def boundaries(lab: Lab, data: Data) -> Rows:
 
 
 def sync(lab: Lab, data: Data) -> Rows:
-    lab.run(LOSTD, "copy", "--db", data.db("counties.db"), "--to", "sender.db")
-    world = "[[[-180,-80],[0,-80],[180,-80],[180,80],[0,80],[-180,80],[-180,-80]]]"
-    lab.write(
-        "world.geojson", f'{{"type":"Feature","properties":{{}},"geometry":{{"type":"Polygon","coordinates":{world}}}}}'
-    )
-    authority = "source = 'a.example'\ncertificate = 'a.example.pem'\nregion = 'world.geojson'"
+    def area(name: str, ring: str) -> str:
+        geometry = f'{{"type":"Polygon","coordinates":[{ring}]}}'
+        return lab.write(name, f'{{"type":"Feature","properties":{{}},"geometry":{geometry}}}')
+
+    world = area("world.geojson", "[[-180,-80],[0,-80],[180,-80],[180,80],[0,80],[-180,80],[-180,-80]]")
+    own = area("own.geojson", "[[10,50],[11,50],[11,51],[10,50]]")
+    authority = f"source = 'a.example'\ncertificate = 'a.example.pem'\nregion = '{world}'"
     trust = f"[[sync.peers]]\nname = 'a.example'\n[[sync.authorities]]\n{authority}"
-    receiver = lab.serve("--db", "receiver.db", name="b", config=trust, threads=2)
     signing = "[sync]\nsigning-certificate = 'a.example.pem'\nsigning-key = 'a.example.key'\n"
-    peer = (
-        f"[[sync.peers]]\nname = 'b.example'\nurl = 'https://127.0.0.1:{receiver.secure_port}/sync'\npush = 'mappings'"
-    )
-    lab.serve("--db", "sender.db", config=signing + peer, threads=2)
-    start = time.monotonic()
-    for uri, request in data.points()[:100]:
 
-        def has_come(uri: str = uri, request: str = request) -> bool:
-            return receiver.route(request).startswith(uri)
+    def start_exchange(name: str) -> Server:
+        lab.run(LOSTD, "copy", "--db", data.db("counties.db"), "--to", f"{name}-a.db")
+        lab.run(LOSTD, "import", own, *FIELDS[:2], "--set", "uri=sip:own@psap.example", "--db", f"{name}-b.db")
+        receiver = lab.serve("--db", f"{name}-b.db", name="b", config=trust, threads=2)
+        url = f"https://127.0.0.1:{receiver.secure_port}/sync"
+        peer = f"[[sync.peers]]\nname = 'b.example'\nurl = '{url}'\npush = 'mappings'"
+        lab.serve("--db", f"{name}-a.db", config=signing + peer, threads=2)
+        return receiver
 
-        wait_until(has_come)
+    points = data.points()[:100]
+
+    def has_all(receiver: Server) -> bool:
+        return all(receiver.route(request).startswith(uri) for uri, request in points)
+
+    receiver, start = start_exchange("alone"), time.monotonic()
+    wait_until(lambda: has_all(receiver))
     yield "the counties signed, pushed, verified and served", f"{time.monotonic() - start:.1f} s"
+
+    receiver, calls = start_exchange("beside"), [("sip:own", wire.point("50.1 10.5"))]
+    seconds = []
+    while not has_all(receiver):
+        seconds.append(figures(lab.pace(receiver, calls, 5000, 1)))
+    after = [figures(lab.pace(receiver, calls, 5000, 1)) for _ in seconds]
+    yield "5,000 calls a second to the receiver", "median", "99th percentile", "wrong or lost"
+    for name, runs in (("during the exchange", seconds), ("after it", after)):
+        times = (f"{median(run[figure] for run in runs):,.0f} µs" for figure in ("p50_us", "p99_us"))
+        yield name, *times, str(sum(run["wrong"] + run["lost"] for run in runs))
