@@ -119,6 +119,13 @@ fn is_listed(list: &str, word: &str) -> bool {
     list.split(' ').any(|listed| listed == word)
 }
 
+/// Whether its first line has separators that prose does not.
+fn may_be_table(path: &Path) -> bool {
+    let head = Text::open(path, None).and_then(|text| text.head()).unwrap_or_default();
+    let line = head.lines().next().unwrap_or_default().replace(", ", "").replace("; ", "");
+    line.matches([',', ';', '\t', '|']).count() >= 2
+}
+
 impl Opener<'_> {
     fn scratch(&mut self) -> Result<PathBuf, Error> {
         let folder = tempfile::Builder::new().prefix("lostd-").tempdir()?;
@@ -183,8 +190,11 @@ impl Opener<'_> {
             // What macOS, Office and ArcGIS leave beside the data.
             let is_litter =
                 name.starts_with(['.', '~']) || name == "__MACOSX" || name.to_ascii_lowercase().ends_with(".shp.xml");
+            let place = format!("{}/{name}", place.trim_end_matches('/'));
             if !is_litter && (path.is_dir() || is_listed(BUILT_IN, &kind) || is_listed(THROUGH_GDAL, &kind)) {
-                found.extend(self.path(&path, &format!("{}/{name}", place.trim_end_matches('/')), depth + 1)?);
+                found.extend(self.path(&path, &place, depth + 1)?);
+            } else if !is_litter && is_listed("txt psv dat", &kind) && may_be_table(&path) {
+                self.notices.push(format!("{place}: passed over; if it is a table, name it by itself or call it .csv"));
             }
         }
         Ok(found)

@@ -82,6 +82,13 @@ impl<'a, 'q> Search<'a, 'q> {
             Target::Shape(footprint) => return step(self, Probe::Shape(&footprint)),
             Target::Civic(civic) => civic,
         };
+        // A boundary that names the town or county as it was asked goes before a guess that another was meant.
+        if let Some(doubted) = civic.placement.as_ref().and_then(|placement| placement.doubted())
+            && let Some(choice) = step(self, Probe::Elements(&civic))?
+            && choice.hits.iter().take(1).any(|hit| hit.part.is_some_and(|part| part.get(doubted).is_some()))
+        {
+            return Ok(Some(choice));
+        }
         let mut agreement = Agreement::None;
         for spot in civic.placement.iter().flat_map(|placement| placement.spots(self.atlas.settings.road_offset_m)) {
             self.budget.spend(80)?;

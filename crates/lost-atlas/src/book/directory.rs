@@ -186,6 +186,7 @@ impl AddressBook {
         })?;
         let point = sole_point(run(&self.points, &listing.points), number)?;
         let has = |&(element, value): &(_, &str)| spells(self.value(point.home.set_of(element), element), value);
-        (self.value(point.home.detail, Hno) == EMPTY && details.iter().all(has)).then_some((listing, point, matched))
+        let is_plain = [Hno, Hnp].iter().all(|&element| self.value(point.home.detail, element) == EMPTY);
+        (is_plain && details.iter().all(has)).then_some((listing, point, matched))
     }
 }

@@ -3,7 +3,7 @@
 use lost_geo::{Budget, Exhausted, Xy, position, xy};
 use lost_proto::CivicAddress;
 use lost_proto::CivicElement::{
-    self, A2, A3, A4, A5, Bld, Flr, Hno, Hnp, Hns, Loc, Mp, Pc, Pcn, Rd, Room, Unit, UnitValue,
+    self, A3, A4, A5, Bld, Flr, Hno, Hnp, Hns, Loc, Mp, Pc, Pcn, Rd, Room, Unit, UnitValue,
 };
 
 use super::towns::{Certainty, Towns};
@@ -50,11 +50,18 @@ impl AddressBook {
             named.retain(|street| [village, EMPTY].contains(&village_of(street)));
         }
         let number = split_number(address.get(Hno).unwrap_or_default()).0;
-        let numbered = if number == NO_NUMBER {
+        let mut numbered = if number == NO_NUMBER {
             self.marked(&named, address, at, budget)?
         } else {
             self.numbered(&named, number, at)
         };
+        // A street that has the name and the number goes before one that has the name as an alias.
+        let is_own = |site: &Site<'_>| !self.is_alias(site.home().street, &name);
+        if numbered.iter().any(is_own) {
+            numbered.retain(|site| is_own(site));
+        }
+        let has_prefix = numbered.iter().any(|site| self.value(site.home().detail, Hnp) != EMPTY);
+        numbered.retain(|&mut site| self.fits_prefix(site, address));
         let (is_exact, best, anywhere_on) = (!numbered.is_empty(), Sites::new(), Ids::new());
         let mut placement = Placement {
             book: self,
@@ -63,15 +70,16 @@ impl AddressBook {
             name,
             number,
             named,
-            is_settled: is_exact && !is_in_villages && number != NO_NUMBER,
+            is_settled: is_exact && !is_in_villages && !has_prefix && number != NO_NUMBER,
             numbered,
             best,
             anywhere_on,
             is_anywhere_in_town: false,
             village: None,
         };
-        if !is_exact && placement.towns.certainty > Certainty::Doubtful {
+        if !is_exact && placement.doubted().is_none() {
             placement.widen(address, budget)?;
+            placement.numbered.retain(|&mut site| self.fits_prefix(site, address));
         }
         placement.best = placement.numbered.clone();
         if placement.best.len() > 1 {
@@ -79,6 +87,14 @@ impl AddressBook {
             placement.narrow(address);
         }
         Ok(placement)
+    }
+
+    /// In a grid of numbers, S10 may lie miles from N10.
+    fn fits_prefix(&self, site: Site<'_>, address: &CivicAddress) -> bool {
+        let loose =
+            |prefix: Option<&str>| Some(self.vocabulary.loose(Some(Hnp), prefix?)).filter(|own| !own.is_empty());
+        let is_alike = |asked| loose(self.spelled(site.home().detail, Hnp)).is_none_or(|held| held == asked);
+        loose(address.get(Hnp)).is_none_or(is_alike)
     }
 
     /// The points that have no plain number, but the address's mile post or its lettered number.
@@ -156,12 +172,22 @@ impl<'a> Placement<'a> {
                 }
             }
         }
+        if !self.name.key.is_empty()
+            && self.numbered.is_empty()
+            && self.anywhere_on.is_empty()
+            && address.get(A3).is_some()
+        {
+            // Roads often name no town, and houses outside a town go by its name.
+            let around = book.countryside(places, budget)?;
+            self.numbered = book.numbered(&book.streets_named(&around, &self.name, self.at), self.number, self.at);
+        }
         self.is_anywhere_in_town =
             self.numbered.is_empty() && self.anywhere_on.is_empty() && self.towns.certainty >= Certainty::Implied;
-        let is_by_postal_code = [A2, A3, A4, A5, Pcn].into_iter().all(|element| address.get(element).is_none());
+        let is_by_postal_code = [A3, A4, A5, Pcn].into_iter().all(|element| address.get(element).is_none());
         if self.is_anywhere_in_town && is_by_postal_code && !self.name.key.is_empty() {
             // The code may be the mistake, so the same street and number elsewhere have their say.
-            let state = book.in_state(address, 0..book.places.len() as u32, budget)?;
+            let mut state = book.in_state(address, 0..book.places.len() as u32, budget)?;
+            state.retain(|&mut place| book.may_be_in_county(place, address));
             self.numbered = book.numbered(&book.streets_named(&state, &self.name, self.at), self.number, self.at);
         }
         if let Some(village) = book.loose(address, A4).filter(|_| self.is_anywhere_in_town) {
@@ -232,6 +258,11 @@ impl<'a> Placement<'a> {
             if from == to { 0.5 } else { (f64::from(self.number) - from) / (to - from) },
             offset,
         )))
+    }
+
+    /// The element that it takes for a mistake.
+    pub fn doubted(&self) -> Option<CivicElement> {
+        if let Certainty::Doubtful(element) = self.towns.certainty { Some(element) } else { None }
     }
 
     /// Whether it is one record.

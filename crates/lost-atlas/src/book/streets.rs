@@ -68,6 +68,14 @@ impl AddressBook {
                 found.retain(|entry| first_word(spelling(entry)) == first_word(&name.spelled));
             }
         }
+        // N Ash Street and Nash Street have the same letters.
+        let types = name.words().filter(|&(_, is_type)| is_type).count();
+        let has_as_many =
+            |entry: &Entry| self.names[entry.name as usize].words.iter().filter(|word| word.1).count() == types;
+        let is_directed = |entry: &Entry| self.names[entry.name as usize].words.first().is_some_and(|word| word.1);
+        if let Some(like) = found.iter().copied().find(|entry| has_as_many(entry)) {
+            found.retain(|entry| has_as_many(entry) || is_directed(entry) == is_directed(like));
+        }
         found.iter().map(|entry| entry.street).collect()
     }
 

@@ -14,8 +14,8 @@ pub(super) struct Towns {
 
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub(super) enum Certainty {
-    /// The town is misspelt or the county is another. Only a street and number that match as they are will do.
-    Doubtful,
+    /// This element would have to be a mistake. Only a street and number that match as they are will do.
+    Doubtful(CivicElement),
     /// No town was named that we know, so a street has to be found.
     Unnamed,
     /// By a part of the town, by its postal name or code, or by a county that has no towns.
@@ -71,6 +71,20 @@ impl AddressBook {
         Ok(places)
     }
 
+    pub(super) fn may_be_in_county(&self, place: u32, address: &CivicAddress) -> bool {
+        self.agrees(place, address, 2) != Some(false)
+    }
+
+    /// The parts of these places' counties for which the data names no town.
+    pub(super) fn countryside(&self, places: &[u32], budget: &mut Budget) -> Result<Ids, Exhausted> {
+        let unnamed = self.by_exact_town.get(&EMPTY).map_or(&[][..], |places| places);
+        budget.spend(unnamed.len() * places.len())?;
+        let county = |place: u32| Some(&self.place(place).loose[..3]).filter(|county| county[2] != EMPTY);
+        let is_around =
+            |&other: &u32| county(other).is_some() && places.iter().any(|&own| county(own) == county(other));
+        Ok(unnamed.iter().copied().filter(is_around).collect())
+    }
+
     pub(super) fn towns(&self, address: &CivicAddress, budget: &mut Budget) -> Result<Towns, Exhausted> {
         let mut folded = String::with_capacity(32);
         exact_into(Some(A3), address.get(A3).unwrap_or_default(), &mut folded);
@@ -78,11 +92,18 @@ impl AddressBook {
             if folded.is_empty() { self.without_a3(address, budget)? } else { self.by_a3(address, &folded, budget)? };
         if address.get(A2).is_some() {
             let in_county: Ids =
-                towns.places.iter().copied().filter(|&place| self.agrees(place, address, 2) != Some(false)).collect();
+                towns.places.iter().copied().filter(|&place| self.may_be_in_county(place, address)).collect();
             let is_all_there_is =
                 |&place: &u32| self.place(place).exact[3] == EMPTY && self.agrees(place, address, 2) == Some(true);
             towns = match towns.certainty {
-                Certainty::Named if in_county.is_empty() => Towns { certainty: Certainty::Doubtful, ..towns },
+                Certainty::Named if in_county.is_empty() => {
+                    // Mail in this county may go by the name of a town in the next.
+                    let town = self.loose(address, A3).unwrap_or(EMPTY);
+                    let mut places = self.named(address, &[A4, A5, Pcn], town, budget)?;
+                    places.retain(|&mut place| self.may_be_in_county(place, address));
+                    places.extend(towns.places);
+                    Towns { places, certainty: Certainty::Doubtful(A2) }
+                }
                 Certainty::Unnamed if folded.is_empty() && in_county.iter().all(is_all_there_is) => {
                     Towns { places: in_county, certainty: Certainty::Implied }
                 }
@@ -115,19 +136,23 @@ impl AddressBook {
             let places = self.named(address, elements, self.symbol(&loose), budget)?;
             if !places.is_empty() {
                 let is_another = certainty == Certainty::Named && places.iter().all(is_namesake);
-                return Ok(Towns { places, certainty: if is_another { Certainty::Doubtful } else { certainty } });
+                return Ok(Towns { places, certainty: if is_another { Certainty::Doubtful(A3) } else { certainty } });
             }
         }
-        let places = self.in_state(address, self.townless.iter().copied(), budget)?;
-        if !places.is_empty() {
-            return Ok(Towns { places, certainty: Certainty::Unnamed });
-        }
+        let mut townless = self.in_state(address, self.townless.iter().copied(), budget)?;
+        townless.retain(|&mut place| self.may_be_in_county(place, address));
         let mut places = self.in_state(address, 0..self.places.len() as u32, budget)?;
         budget.spend(16 * places.len())?;
         places.retain(|&mut place| {
-            is_misspelling(&loose, self.text(self.place(place).loose[3]), (loose.len() / 5).min(2)).is_some()
+            let town = self.text(self.place(place).loose[3]);
+            !town.is_empty()
+                && is_misspelling(&loose, town, (loose.len() / 5).min(2)).is_some()
+                && self.may_be_in_county(place, address)
         });
-        Ok(Towns { places, certainty: Certainty::Doubtful })
+        let certainty =
+            if places.is_empty() && !townless.is_empty() { Certainty::Unnamed } else { Certainty::Doubtful(A3) };
+        places.extend(townless);
+        Ok(Towns { places, certainty })
     }
 
     fn without_a3(&self, address: &CivicAddress, budget: &mut Budget) -> Result<Towns, Exhausted> {
@@ -136,7 +161,7 @@ impl AddressBook {
         for (element, held_as) in [(A4, &[A4, A5, A3][..]), (A5, &[A5, A4]), (Pcn, &[Pcn, A3]), (Pc, &[Pc])] {
             let Some(value) = self.loose(address, element) else { continue };
             let mut places = self.named(address, held_as, value, budget)?;
-            places.retain(fits);
+            places.retain(|place| fits(place) && (element != Pc || self.may_be_in_county(*place, address)));
             if !places.is_empty() {
                 return Ok(Towns { places, certainty: Certainty::Implied });
             }
@@ -146,7 +171,7 @@ impl AddressBook {
         // A postal town that we have never heard of is most likely somewhere else.
         let is_elsewhere =
             self.loose(address, Pcn).is_some() && places.iter().any(|place| !self.townless.contains(place));
-        Ok(Towns { places, certainty: if is_elsewhere { Certainty::Doubtful } else { Certainty::Unnamed } })
+        Ok(Towns { places, certainty: if is_elsewhere { Certainty::Doubtful(Pcn) } else { Certainty::Unnamed } })
     }
 
     /// Whether some address inside a civic region could be placed by this book, in a town whose box `matters`.

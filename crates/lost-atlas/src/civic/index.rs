@@ -26,6 +26,7 @@ struct Row {
     values: Vec<String>,
     zone: usize,
     part: CivicAddress,
+    rank: Option<usize>,
     breadth: f32,
 }
 
@@ -33,6 +34,8 @@ struct Row {
 pub(crate) struct CivicKeys<'a> {
     pub address: &'a CivicAddress,
     values: Vec<(Slot, String)>,
+    /// Of its town, if the name tells.
+    rank: Option<usize>,
 }
 
 pub(crate) struct CivicMatch<'a> {
@@ -47,7 +50,7 @@ impl<'a> CivicKeys<'a> {
         let mut values: Vec<_> =
             address.iter().map(|(name, value)| (Some(name.clone()), vocabulary.loose(name.known(), value))).collect();
         values.push((None, vocabulary.street(address).key));
-        Self { address, values }
+        Self { address, values, rank: vocabulary.rank(address) }
     }
 
     /// An element that was left out is empty.
@@ -79,7 +82,13 @@ impl CivicIndex {
             let by_whole_name = has_street.then(|| but_street.cloned().chain([None]).collect());
             for slots in std::iter::once(by_element).chain(by_whole_name) {
                 let values = slots.iter().map(|slot| keys.get(slot).into()).collect();
-                tables.entry(slots).or_default().push(Row { values, zone, part: part.clone(), breadth: breadth(part) });
+                tables.entry(slots).or_default().push(Row {
+                    values,
+                    zone,
+                    part: part.clone(),
+                    rank: keys.rank,
+                    breadth: breadth(part),
+                });
             }
         }
         tables.values_mut().for_each(|rows| rows.sort_by(|a, b| a.values.cmp(&b.values)));
@@ -95,7 +104,9 @@ impl CivicIndex {
         let mut found = Vec::new();
         for table in &self.tables {
             let values: Vec<&str> = table.slots.iter().map(|slot| asked.get(slot)).collect();
-            let mut rows: Vec<&Row> = table.beginning_with(&values).iter().filter(|row| keep(row.zone)).collect();
+            let is_namesake = |row: &Row| row.rank.zip(asked.rank).is_some_and(|(held, asked)| held != asked);
+            let mut rows: Vec<&Row> =
+                table.beginning_with(&values).iter().filter(|row| keep(row.zone) && !is_namesake(row)).collect();
             // Münster and Munster are two towns. The spelling decides between such, or nothing does.
             let is_spelled_alike = |a: &Row, b: &Row| covers(&a.part, &b.part) && covers(&b.part, &a.part);
             if rows.iter().any(|row| row.zone != rows[0].zone && !is_spelled_alike(row, rows[0])) {

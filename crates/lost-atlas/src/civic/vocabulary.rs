@@ -132,6 +132,12 @@ impl Vocabulary {
         }
     }
 
+    /// The "town" of "Town of Ithaca", which is not the City of Ithaca.
+    pub(crate) fn rank(&self, address: &CivicAddress) -> Option<usize> {
+        let words = words_of(address.get(CivicElement::A3)?);
+        self.labels.iter().position(|label| label.ends_with(" of ") && words.starts_with(&label[1..]))
+    }
+
     /// "King" of "King County", and "4b" of "Apt 4B".
     fn without_label<'a>(&self, words: &'a str) -> &'a str {
         let has_several = words.trim_end().contains(' ');

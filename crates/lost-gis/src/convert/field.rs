@@ -46,7 +46,7 @@ pub(super) enum What {
 const PLAIN: [(What, &str, &str); 20] = [
     (What::Service, "service", "serviceurn"),
     (What::Uri, "uri", "serviceuri"),
-    (What::DisplayName, "displayName", "dsplayname"),
+    (What::DisplayName, "displayName", "dsplayname displaynam"),
     (What::Lang, "lang", ""),
     (What::ServiceNumber, "serviceNumber", "servicenum"),
     (What::SourceId, "sourceId", "nguid esnguid pbnguid sitenguid astnguid"),

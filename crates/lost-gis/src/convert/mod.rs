@@ -6,6 +6,7 @@ mod mappings;
 mod place;
 mod plan;
 mod record;
+mod road;
 mod template;
 mod value;
 
@@ -250,8 +251,19 @@ fn features(
         let converted = match plan {
             _ if is_unrelated && is_listed => return Err(Error::new("lostd has no use for this layer of NENA's")),
             _ if !table.is_spatial && is_footer(&feature.values) => {
-                layer.skip("only a note or a total", place);
-                return Ok(());
+                // With --set, a town's name is all that a civic boundary needs.
+                let may_be_town = kind == Kind::Boundaries && !is_total(&feature.values);
+                match plan
+                    .and_then(Result::ok)
+                    .filter(|_| may_be_town)
+                    .map(|plan| converter.convert(kind, plan, feature))
+                {
+                    Some(Ok(records)) => Ok(records),
+                    _ => {
+                        layer.skip("only a note or a total", place);
+                        return Ok(());
+                    }
+                }
             }
             Some(Ok(plan)) => converter.convert(kind, plan, feature),
             _ if table.is_spatial && !key.1 => {
@@ -297,13 +309,19 @@ fn features(
     }
 }
 
-fn is_footer(cells: &[String]) -> bool {
-    let mut filled = cells.iter().map(|cell| cell.trim()).filter(|cell| !cell.is_empty());
-    let is_total = filled.next().is_some_and(|first| {
+fn filled(cells: &[String]) -> impl Iterator<Item = &str> {
+    cells.iter().map(|cell| cell.trim()).filter(|cell| !cell.is_empty())
+}
+
+fn is_total(cells: &[String]) -> bool {
+    filled(cells).next().is_some_and(|first| {
         ["total", "totals", "grandtotal", "sum", "summe", "gesamt"].contains(&simplified(first).as_str())
-    });
+    })
+}
+
+fn is_footer(cells: &[String]) -> bool {
     let is_number = |cell: &str| cell.bytes().all(|byte| byte.is_ascii_digit() || b".,- ".contains(&byte));
-    cells.len() > 2 && filled.all(|cell| is_total && is_number(cell))
+    cells.len() > 2 && filled(cells).skip(1).all(|cell| is_number(cell) && is_total(cells))
 }
 
 /// The plan for one kind of feature, if the table has what that kind cannot do without.

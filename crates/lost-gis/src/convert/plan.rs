@@ -91,6 +91,15 @@ impl Plan {
         self.fields.iter().any(|(field, _)| matches!(field.what, What::Civic(_)))
     }
 
+    /// The cells that civic elements are made from.
+    pub(super) fn civic_cells<'a>(&'a self, values: &'a [String]) -> impl Iterator<Item = &'a str> {
+        let parts =
+            self.fields.iter().filter(|(field, _)| matches!(field.what, What::Civic(_))).flat_map(|(_, parts)| parts);
+        parts
+            .flat_map(|part| if let Part::Columns(columns) = part { &columns[..] } else { &[] })
+            .map(|&at| &*values[at])
+    }
+
     /// Each field that a column fills, with the first such column.
     pub fn matched(&self) -> impl Iterator<Item = (String, usize)> {
         self.fields.iter().filter_map(|(field, parts)| {

@@ -1,13 +1,13 @@
 //! Makes each kind of record from one feature.
 
 use lost_atlas::check::Kind as Flaw;
-use lost_atlas::{Address, Alias, Boundary, NumberRange, Parity, Period, Provisioning, Record, Road, Side, Target};
-use lost_geo::{Region, Repaired, Xy, metres_between, position, repair};
+use lost_atlas::{Address, Alias, Boundary, Period, Provisioning, Record, Target};
+use lost_geo::{Region, Repaired, position, repair};
 use lost_proto::{CivicAddress, CivicElement, DisplayName, Position};
 
 use super::date::{self, Unclear};
 use super::field::What;
-use super::{Converter, Plan, Stop, Unusable, place, value};
+use super::{Converter, Plan, Stop, Unusable, place, road, value};
 use crate::crs::Crs;
 use crate::error::quoted;
 use crate::format::{Feature, Geometry};
@@ -51,7 +51,7 @@ impl Converter<'_> {
                 .map(|text| text.split_whitespace().collect::<Vec<_>>().join(" "))
         };
         let (id, period) = (text(What::SourceId), self.period(plan, &values)?);
-        let mut streets = Vec::new();
+        let (mut streets, mut further) = (Vec::new(), Vec::new().into_iter());
         let record = match kind {
             Kind::Boundaries => Record::Boundary(self.boundary(plan, &values, geometry, id, period)?),
             Kind::Provisioning => {
@@ -64,12 +64,12 @@ impl Converter<'_> {
                 Record::Address(Address { id, civic, position, period })
             }
             Kind::Roads => {
-                let sides = [side(plan, &values, 0)?, side(plan, &values, 1)?];
+                let sides = [road::side(plan, &values, 0)?, road::side(plan, &values, 1)?];
                 self.put_on_earth(&mut geometry, sides[0].civic.get(CivicElement::Country))?;
-                let line = joined(geometry.lines).ok_or(Unusable::new("no line"))?;
                 streets.extend(sides.iter().filter(|_| plan.has(&What::Alias)).map(|side| side.civic.clone()));
                 // Version 1 calls a road's own identifier what the alias tables call it.
-                Record::Road(Road { id: id.or(text(What::Road)), line, sides, period })
+                further = road::stretches(id.or(text(What::Road)), geometry.lines, &sides, period).into_iter();
+                Record::Road(further.next().ok_or(Unusable::new("no line"))?)
             }
             Kind::Aliases => {
                 let civic = plan.civic(None, &values);
@@ -84,6 +84,7 @@ impl Converter<'_> {
             }
         };
         let mut records = vec![record];
+        records.extend(further.map(Record::Road));
         for (name, civic) in
             text(What::Alias).into_iter().flat_map(|name| streets.iter().map(move |civic| (name.clone(), civic)))
         {
@@ -142,7 +143,10 @@ impl Converter<'_> {
         );
         let service_number = (!number.is_empty()).then(|| number.into());
         let (polygons, civic, repair) = match plan.civic(None, values) {
-            civic if geometry.is_empty() && !civic.is_empty() => (Vec::new(), vec![civic], None),
+            civic if geometry.is_empty() && !civic.is_empty() => {
+                check_civic_row(plan, values)?;
+                (Vec::new(), vec![civic], None)
+            }
             _ if geometry.is_empty() => {
                 return Err(Unusable::new("no geometry and no civic element")
                     .cure("say where it holds, or delete it")
@@ -259,7 +263,26 @@ impl Converter<'_> {
     }
 }
 
-fn with_street(civic: CivicAddress) -> Result<CivicAddress, Unusable> {
+/// A boundary that has lost its shape or one of its elements must not take all of what is left.
+fn check_civic_row(plan: &Plan, values: &[String]) -> Result<(), Unusable> {
+    let is_shape = |cell: &&String| {
+        let text = cell.split_once(';').filter(|_| cell.starts_with("SRID=")).map_or(cell.as_str(), |(_, rest)| rest);
+        let head = text.trim_start().get(..12).unwrap_or_default().to_ascii_uppercase();
+        let is_text = ["POLYGON", "MULTIPOLYGON"].iter().any(|word| head.starts_with(word)) && text.contains("((");
+        let is_binary = ["01030000", "01060000"].iter().any(|word| head.starts_with(word)) && text.len() > 150;
+        is_text || is_binary || (head.starts_with('{') && text.contains("\"coordinates\""))
+    };
+    if let Some(cell) = values.iter().find(is_shape) {
+        let cure = "convert the table with ogr2ogr -a_srs EPSG:4326 zones.gpkg zones.csv, or delete that column";
+        Err(Unusable::new("a polygon in a cell").showing(cell).cure(cure))
+    } else if plan.civic_cells(values).any(|cell| cell.trim().eq_ignore_ascii_case("#N/A")) {
+        Err(Unusable::new("a spreadsheet's error in a civic element").cure("fill it in, or empty the cell"))
+    } else {
+        Ok(())
+    }
+}
+
+pub(super) fn with_street(civic: CivicAddress) -> Result<CivicAddress, Unusable> {
     civic.get(CivicElement::Rd).or(civic.get(CivicElement::A6)).ok_or(Unusable::new("no street name"))?;
     Ok(civic)
 }
@@ -271,51 +294,4 @@ fn whole_name(civic: &CivicAddress) -> String {
         .filter_map(|part| civic.get(part))
         .collect::<Vec<_>>()
         .join(" ")
-}
-
-fn side(plan: &Plan, values: &[String], side: usize) -> Result<Side, Unusable> {
-    let civic = with_street(plan.civic(Some(side), values))?;
-    let get = |what: What| plan.sided(&what, Some(side), values).to_ascii_lowercase();
-    // Agencies write nothing, 0 to 0, or -1 for a side with no addresses.
-    let end = |what: What| match get(what) {
-        text if text.is_empty() || text.starts_with('-') => Ok(None),
-        text => value::ungrouped(&text)
-            .parse::<u32>()
-            .map(Some)
-            .map_err(|_| Unusable::new("a range that is not of whole numbers").showing(&text)),
-    };
-    let (from, to) = match (end(What::From)?, end(What::To)?) {
-        (None | Some(0), None | Some(0)) => return Ok(Side { civic, range: None }),
-        (from, to) => (from.or(to).unwrap_or_default(), to.or(from).unwrap_or_default()),
-    };
-    let parity = match get(What::Parity).as_str() {
-        "o" | "odd" => Parity::Odd,
-        "e" | "even" => Parity::Even,
-        "b" | "both" => Parity::Both,
-        "" | "z" | "zero" => Parity::of_range(from, to),
-        other => return Err(Unusable::new("a parity other than O, E, B and Z").showing(other)),
-    };
-    let validates = !matches!(get(What::Valid).as_str(), "n" | "no" | "false" | "f" | "0");
-    Ok(Side { civic, range: Some(NumberRange { from, to, parity, validates }) })
-}
-
-/// The parts of a line, end to end. They keep their own directions, which say what is left and right.
-fn joined(mut parts: Vec<Vec<Xy>>) -> Option<Vec<Position>> {
-    parts.retain(|part| !part.is_empty());
-    let mut line = (!parts.is_empty()).then(|| parts.remove(0))?;
-    while !parts.is_empty() {
-        let gaps = |part: &Vec<Xy>| {
-            [metres_between(line[line.len() - 1], part[0]), metres_between(part[part.len() - 1], line[0])]
-        };
-        let choices = parts
-            .iter()
-            .take(64)
-            .enumerate()
-            .flat_map(|(at, part)| gaps(part).into_iter().enumerate().map(move |(end, gap)| (at, end, gap)));
-        let (at, end, _) = choices.min_by(|a, b| a.2.total_cmp(&b.2))?;
-        let place = if end == 0 { line.len() } else { 0 };
-        line.splice(place..place, parts.remove(at));
-    }
-    line.dedup();
-    (line.len() >= 2).then(|| line.into_iter().map(position).collect())
 }

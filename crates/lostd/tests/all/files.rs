@@ -179,6 +179,26 @@ fn a_bad_boundary_fails_the_import_and_bad_rows_are_skipped_by_cause() {
 }
 
 #[test]
+fn a_civic_boundary_is_neither_widened_nor_dropped_unawares() {
+    let row = |rest: &str| of("a.csv", format!("service,uri,State,A3,WKT\nurn:service:sos,sip:a@b.example,NH,{rest}"));
+    assert_eq!(row("Weston,").unwrap().len(), 1);
+    assert!(row("#N/A,").unwrap_err().contains("spreadsheet's error"));
+    assert!(row(",\"POLYGON ((0 0,1 0,1 1,0 0))\"").unwrap_err().contains("ogr2ogr"));
+
+    let folder = Folder::with("a.csv", "town,contact,notes\nWeston,desk,x\nEaston,,\nTotal,2,");
+    let import = "import a.csv --db a.db --set service=urn:service:sos --set uri=sip:{town}@b.example --set A3={town}";
+    folder.lostd(import).exits(0).says(&["2 boundaries"]);
+}
+
+#[test]
+fn a_table_that_is_passed_over_in_an_archive_is_named() {
+    let files = [("a.csv", ADDRESSES), ("b.txt", ADDRESSES), ("readme.txt", "Roads, homes, and more, too.")];
+    let folder = Folder::with("a.zip", zipped(&files.map(|(name, text)| (name, text.as_bytes()))));
+    let ran = folder.lostd("import a.zip --db a.db").exits(0).says(&["b.txt: passed over"]);
+    assert!(!(ran.out + &ran.err).contains("readme"));
+}
+
+#[test]
 fn an_archive_past_the_limit_is_refused() {
     let folder = Folder::with("a.zip", zipped(&[("a.csv", ADDRESSES.repeat(100).as_bytes())]));
     assert!(

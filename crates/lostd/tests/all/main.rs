@@ -6,6 +6,7 @@ mod civic;
 mod client;
 mod console;
 mod direct;
+mod doubts;
 mod files;
 mod forest;
 mod fuzz_inputs;
