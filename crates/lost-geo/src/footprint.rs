@@ -61,7 +61,7 @@ impl Footprint {
         Self { bounds: Bounds::at(point), form: Form::Point(point) }
     }
 
-    pub(crate) fn rectangle(bounds: Bounds) -> Self {
+    pub fn rectangle(bounds: Bounds) -> Self {
         Self::rings(&[bounds.corners().into()], bounds.centre())
     }
 
@@ -102,7 +102,7 @@ impl Footprint {
     }
 
     /// In square metres.
-    pub(crate) fn area(&self) -> f64 {
+    pub fn area(&self) -> f64 {
         match self.form {
             Form::Point(_) => 0.0,
             Form::Oval { radii, .. } => std::f64::consts::PI * radii[0] * radii[1],

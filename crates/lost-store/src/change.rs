@@ -24,6 +24,12 @@ impl<'a> Change<'a> {
     pub fn import(store: &mut Store, draft: &'a Draft) -> Result<Self, Error> {
         let base = store.head()?.revision;
         let mut manifest = base.manifest.clone();
+        // The layer `x` becomes `x/table` when its file gains a second table, and back when it loses it.
+        let is_within = |inner: &str, outer: &str| inner.strip_prefix(outer).is_some_and(|rest| rest.starts_with('/'));
+        manifest.0.retain(|name, stored| {
+            let mut renamed = draft.layers.iter().filter(|(new, _)| is_within(new, name) || is_within(name, new));
+            draft.layers.contains_key(name) || !renamed.any(|(_, layer)| layer.counts.is_of_a_kind_with(stored.counts))
+        });
         let changed = draft
             .layers
             .iter()
@@ -32,9 +38,11 @@ impl<'a> Change<'a> {
         Ok(Self { base, summary: format!("import {summary}"), manifest, draft: Some(draft) })
     }
 
-    /// Makes the draft's layers the only ones.
-    pub fn replace(store: &mut Store, draft: &'a Draft) -> Result<Self, Error> {
-        Ok(Self { manifest: Manifest(draft.layers.clone()), ..Self::import(store, draft)? })
+    /// An import that also removes those of the `former` layers that the draft does not have.
+    pub fn replace(store: &mut Store, draft: &'a Draft, former: &[String]) -> Result<Self, Error> {
+        let mut change = Self::import(store, draft)?;
+        change.manifest.0.retain(|name, _| draft.layers.contains_key(name) || !former.contains(name));
+        Ok(change)
     }
 
     /// Removes a layer, or by its stem all the layers of a file.

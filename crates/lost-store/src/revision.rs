@@ -62,6 +62,12 @@ impl Revision {
 }
 
 impl Counts {
+    /// Whether both have boundaries, or both addresses, and so on.
+    pub(crate) fn is_of_a_kind_with(self, other: Self) -> bool {
+        let all =
+            |counts: Self| [counts.boundaries, counts.provisioning, counts.addresses, counts.roads, counts.aliases];
+        all(self).into_iter().zip(all(other)).any(|(own, others)| own > 0 && others > 0)
+    }
     pub(crate) fn add(&mut self, record: &Record) {
         *match record {
             Record::Boundary(_) => &mut self.boundaries,

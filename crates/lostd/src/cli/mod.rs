@@ -123,13 +123,14 @@ fn run(Cli { config: path, command }: Cli) -> Result<Verdict> {
         Command::Copy(copy) => copy.run(&config)?,
         Command::Sync(sync) => return sync.run(config),
         Command::Config(ConfigCommand::Check) => {
-            if let Some(lost_store::Location::File(db)) = config.location() {
-                let folder = db.parent().filter(|folder| !folder.as_os_str().is_empty());
-                anyhow::ensure!(
-                    folder.is_none_or(|folder| folder.is_dir()),
-                    "the folder of db, {}, is not there",
-                    db.display()
-                );
+            for (key, file) in
+                [("db", &config.db_file()), ("snapshot", &config.snapshot), ("log.queries", &config.log.queries)]
+            {
+                let folder =
+                    file.as_ref().and_then(|file| file.parent()).filter(|folder| !folder.as_os_str().is_empty());
+                if let Some(folder) = folder.filter(|folder| !folder.is_dir()) {
+                    anyhow::bail!("the folder of {key}, {}, is not there", folder.display());
+                }
             }
             Setup::new(config)?;
             say(path.map_or("No --config was given. The defaults are sound.".into(), |path| {
@@ -137,7 +138,8 @@ fn run(Cli { config: path, command }: Cli) -> Result<Verdict> {
             }));
         }
         Command::Config(ConfigCommand::Print) => {
-            say(toml::to_string(&Config { db: config.location().map(|db| db.to_string()), ..config })?.trim_end())
+            say(toml::to_string(&Config { db: config.location().map(|db| db.without_password()), ..config })?
+                .trim_end())
         }
         Command::Dns(dns) => dns.run(&config)?,
         Command::Completions { shell } => {

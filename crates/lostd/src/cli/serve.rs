@@ -1,8 +1,8 @@
 //! `lostd serve`: starts the parts of a server, and minds its signals.
 
 use std::net::SocketAddr;
-use std::path::PathBuf;
-use std::sync::Arc;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -19,7 +19,7 @@ use super::arguments::{DbFlag, ReadingFlags, ResolveFlag};
 use super::output::{progress, say};
 use crate::config::{Config, Listener, LogFormat, Setup, Text};
 use crate::node::loader::{Loader, Reload};
-use crate::node::{Counter, Metrics, Node, Workers, lower_priority};
+use crate::node::{Counter, Metrics, Node, Workers, lock, lower_priority};
 use crate::{admin, demo, http, provision, report, sync};
 
 /// The kernel holds so many connections that have yet to be accepted, if its own limit allows.
@@ -87,8 +87,9 @@ impl Serve {
 
     /// Files count as committed when they were last changed, so that a restart leaves `lastUpdated` as it was.
     fn time_of_files(&self) -> Timestamp {
-        let changed =
-            self.paths.iter().filter_map(|path| Timestamp::try_from(path.metadata().ok()?.modified().ok()?).ok());
+        // A Shapefile's fields are in a file beside it.
+        let parts = self.paths.iter().flat_map(|path| [path.clone(), path.with_extension("dbf")]);
+        let changed = parts.filter_map(|path| last_change(&path));
         changed.max().unwrap_or(Timestamp::MAX).min(Timestamp::now())
     }
 
@@ -140,6 +141,7 @@ impl Serve {
             .location()
             .map_or_else(|| provision::in_memory(&self.read_files(&config)?, self.time_of_files()), Ok)?;
         let (loader, serving) = Loader::start(location.clone(), reload)?;
+        let layers_of_files = Mutex::new(serving.head.revision.manifest.0.keys().cloned().collect());
         let workers = Workers::start(cores.min(threads), config.limits.costly_requests.unwrap_or(32 * cores))?;
         let node = Arc::new(Node::new(serving, workers, metrics));
         let sync = sync::Service::new(node.clone(), location.clone());
@@ -166,7 +168,14 @@ impl Serve {
             self.announce(&config, &urls, admin.as_ref().map(|admin| url(admin.address, false)));
             let _ = sd_notify::notify(&[NotifyState::Ready]);
 
-            let reloader = Arc::new(Reloader { flags: self, config_path, first: config, location, node: node.clone() });
+            let reloader = Arc::new(Reloader {
+                flags: self,
+                config_path,
+                first: config,
+                location,
+                layers_of_files,
+                node: node.clone(),
+            });
             tokio::spawn(async move {
                 while hangups.recv().await.is_some() {
                     let reloader = reloader.clone();
@@ -195,6 +204,12 @@ impl Serve {
         admin.iter().for_each(|url| say(format!("Console, health and metrics on {url}")));
         urls.iter().take(usize::from(self.demo)).for_each(|url| say(demo::invitation(url)));
     }
+}
+
+/// Of a file, or of a folder and all that is in it.
+fn last_change(path: &Path) -> Option<Timestamp> {
+    let own = Timestamp::try_from(path.metadata().ok()?.modified().ok()?).ok();
+    path.read_dir().into_iter().flatten().filter_map(|entry| last_change(&entry.ok()?.path())).chain(own).max()
 }
 
 fn url(mut address: SocketAddr, is_secure: bool) -> String {
@@ -228,6 +243,8 @@ struct Reloader {
     config_path: Option<PathBuf>,
     first: Config,
     location: Location,
+    /// As they were last read. Other layers were published in the console, and stay.
+    layers_of_files: Mutex<Vec<String>>,
     node: Arc<Node>,
 }
 
@@ -262,7 +279,9 @@ impl Reloader {
         let reload = Reload::new(Setup::new(config.clone())?, &self.node.metrics)?;
         if !self.flags.paths.is_empty() {
             let (draft, mut store) = (self.flags.read_files(&config)?, lost_store::Store::open(&self.location)?);
-            lost_store::Change::replace(&mut store, &draft)?.commit(&mut store, Timestamp::now())?;
+            let mut former = lock(&self.layers_of_files);
+            lost_store::Change::replace(&mut store, &draft, &former)?.commit(&mut store, Timestamp::now())?;
+            *former = draft.layers().keys().cloned().collect();
         }
         reload.apply(&self.node);
         Ok(())

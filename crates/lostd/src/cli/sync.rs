@@ -21,7 +21,7 @@ use super::arguments::DbFlag;
 use super::output::{say, say_json, tell};
 use super::{Usage, Verdict};
 use crate::config::{Config, Peer, Push, Setup};
-use crate::sync::outgoing::Link;
+use crate::sync::outgoing::{Link, Pulled};
 use crate::sync::{self, Decision, status};
 
 #[derive(Subcommand)]
@@ -34,7 +34,7 @@ pub enum Sync {
     Push {
         #[command(flatten)]
         exchanging: Exchanging,
-        /// Send everything again, to a peer that has lost its data
+        /// Send everything again, after the peer has lost its data or this database was restored
         #[arg(long)]
         all: bool,
     },
@@ -44,6 +44,12 @@ pub enum Sync {
     Approve(Deciding),
     /// Drop a change that waits
     Reject(Deciding),
+    /// Drop every mapping that is held for a source, as when its key was stolen
+    Forget {
+        source: ServerName,
+        #[command(flatten)]
+        db: DbFlag,
+    },
     /// Show the record of changes, accepted and refused, the newest first
     Log {
         #[command(flatten)]
@@ -118,6 +124,11 @@ impl Sync {
             }
             Self::Approve(deciding) => deciding.run(&config, Decision::Approve)?,
             Self::Reject(deciding) => deciding.run(&config, Decision::Reject)?,
+            Self::Forget { source, db } => {
+                ensure!(source != *config.name(), "{source} is this server; lostd remove takes its own layers away");
+                let count = db.with(&config, |store| Ok(sync::forget(store, &source, Timestamp::now())?))?;
+                say(format!("{source}: {count} forgotten. lostd sync pull fetches what peers have of it now."));
+            }
             Self::Status(Showing { db, json }) => {
                 let setup = Setup::new(config)?;
                 let (peers, pending) =
@@ -183,7 +194,7 @@ impl Exchanging {
         self,
         config: Config,
         is_usual: impl Fn(&Peer) -> bool,
-        exchange: impl Fn(&mut Store, &Setup, &Peer) -> Result<String>,
+        exchange: impl Fn(&mut Store, &Setup, &Peer) -> Result<Exchanged>,
     ) -> Result<Verdict> {
         let (location, setup) = (self.db.location(&config)?, Setup::new(config)?);
         let mut peers: Vec<&Peer> = setup
@@ -198,9 +209,14 @@ impl Exchanging {
         }
         ensure!(!peers.is_empty(), "the configuration has no such peer with a url");
         let (mut store, mut failures) = (Store::create(&location).with_context(|| location.to_string())?, 0);
+        let mut is_whole = true;
         for peer in &peers {
             match exchange(&mut store, &setup, peer) {
-                Ok(summary) => say(format!("{}: {summary}", peer.name.0)),
+                Ok(Exchanged { summary, left_out }) => {
+                    say(format!("{}: {summary}", peer.name.0));
+                    left_out.iter().for_each(|cause| tell(format!("error: {}: {cause}", peer.name.0)));
+                    is_whole &= left_out.is_empty();
+                }
                 Err(cause) if peers.len() == 1 => return Err(cause.context(peer.name.0.clone())),
                 Err(cause) => {
                     tell(format!("error: {}: {cause:#}", peer.name.0));
@@ -209,21 +225,31 @@ impl Exchanging {
             }
         }
         ensure!(failures < peers.len(), "no peer could be synchronised with");
-        Ok(if failures == 0 { Verdict::Yes } else { Verdict::No })
+        Ok(if failures == 0 && is_whole { Verdict::Yes } else { Verdict::No })
     }
 }
 
-fn pull(store: &mut Store, setup: &Setup, peer: &Peer) -> Result<String> {
-    let (changed, held) = Link::new(setup, peer)?.pull(store)?;
-    Ok(format!("{changed} changed, {held} held for approval"))
+struct Exchanged {
+    summary: String,
+    left_out: Vec<String>,
 }
 
-fn push(store: &mut Store, setup: &Setup, peer: &Peer, is_everything: bool) -> Result<String> {
+fn pull(store: &mut Store, setup: &Setup, peer: &Peer) -> Result<Exchanged> {
+    match Link::new(setup, peer)?.pull(store)? {
+        Pulled { changed: 0, held: 0, refusal: Some(fault) } => Err(fault.into()),
+        Pulled { changed, held, refusal } => Ok(Exchanged {
+            summary: format!("{changed} changed, {held} held for approval"),
+            left_out: refusal.iter().map(ToString::to_string).collect(),
+        }),
+    }
+}
+
+fn push(store: &mut Store, setup: &Setup, peer: &Peer, is_everything: bool) -> Result<Exchanged> {
     ensure!(peer.push != Push::None, "it has push = \"none\"");
     let (revision, now, link) = (store.head()?.revision, Timestamp::now(), Link::new(setup, peer)?);
     let held: Vec<_> = sync::held(store, &Default::default())?
         .into_values()
-        .filter(|mapping| setup.trust.knows(mapping.source()))
+        .filter(|mapping| setup.trust.still_believes(mapping))
         .collect();
     let atlas = Atlas::new(
         &store.territory(&revision.manifest)?,
@@ -233,13 +259,15 @@ fn push(store: &mut Store, setup: &Setup, peer: &Peer, is_everything: bool) -> R
         setup.settings.clone(),
         now,
     );
-    sync::publish(store, setup, &atlas, &revision, now)?;
+    let mut left_out = Vec::new();
     if is_everything {
+        left_out.extend(link.reclaim(store).err().map(|cause| format!("it did not say what it has: {cause:#}")));
         link.start_over(store)?;
     }
+    left_out.extend(sync::publish(store, setup, &atlas, &revision, now)?);
     let pushed: Vec<Result<usize>> =
         sync::owed(store, setup, peer)?.keys().map(|source| link.push(store, source)).collect();
-    Ok(format!("{} sent", pushed.into_iter().sum::<Result<usize>>()?))
+    Ok(Exchanged { summary: format!("{} sent", pushed.into_iter().sum::<Result<usize>>()?), left_out })
 }
 
 impl Deciding {

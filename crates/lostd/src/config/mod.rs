@@ -223,8 +223,15 @@ impl Config {
         self.db.as_ref().map(|db| Location::parse(db, Path::new("")))
     }
 
+    pub fn db_file(&self) -> Option<PathBuf> {
+        if let Location::File(path) = self.location()? { Some(path) } else { None }
+    }
+
     /// What the types alone do not rule out.
     pub fn check(&self) -> Result<()> {
+        let real = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
+        let is_one_file = self.db_file().zip(self.snapshot.as_ref()).is_some_and(|(db, copy)| real(&db) == real(copy));
+        ensure!(!is_one_file, "snapshot and db name the same file");
         let Self { routing, tls, sync, limits, .. } = self;
         let lengths = [
             ("routing.gap-tolerance-m", routing.gap_tolerance_m, 1e5),

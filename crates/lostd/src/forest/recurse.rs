@@ -28,8 +28,8 @@ impl Node {
         let mut replies = referees.iter().map(|referee| {
             fresh(referee).map(|cached| Response::FindService(for_seeker(query, cached.response, cached.reference)))
         });
-        let first = replies.next()??;
-        let merged = replies.try_fold(first, |merged, next| Some(merge(merged, next?, usize::MAX)))?;
+        let (first, most) = (replies.next()??, self.serving.load().setup.config.routing.max_mappings);
+        let merged = replies.try_fold(first, |merged, next| Some(merge(merged, next?, most)))?;
         self.metrics.count(Counter::CacheHits);
         Some(merged)
     }
@@ -57,6 +57,9 @@ impl Node {
         });
         let mut response =
             merged.unwrap_or_else(|| Err(own_fault(serving, FaultKind::NotFound, "there is no server to ask")))?;
+        if let Response::FindService(found) = &mut response {
+            found.mappings.truncate(config.routing.max_mappings);
+        }
         if let Some(trailer) = response.trailer_mut() {
             trailer.location_used = request.location().and_then(Location::id).map(String::from);
         }

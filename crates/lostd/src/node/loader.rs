@@ -1,7 +1,6 @@
 //! Builds an atlas from the store, and the next one aside whenever the store changes. Routing never waits for it.
 
-use std::collections::BTreeMap;
-use std::path::Path;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -12,6 +11,9 @@ use lost_atlas::{AddressBook, Atlas};
 use lost_proto::Mapping;
 use lost_store::{Error, Head, Location, Store};
 
+use rayon::prelude::*;
+
+use super::snapshot::Snapshot;
 use super::{Metrics, Node, QueryLog, Serving, lock};
 use crate::config::Setup;
 use crate::{forest, sync};
@@ -26,8 +28,9 @@ pub struct Loader {
     store: Option<Store>,
     /// The mappings that are held through LoST-Sync, as they were last read.
     held: BTreeMap<String, Mapping>,
-    /// Open once this process has written it whole, and what it holds.
-    snapshot: Option<(Store, Head)>,
+    /// The keys of those that the configuration allows.
+    believed: HashSet<String>,
+    snapshot: Option<Snapshot>,
     /// Why the data comes from the snapshot.
     trouble: Option<String>,
     /// The setup that the atlas was built with.
@@ -79,6 +82,7 @@ impl Loader {
             location,
             store: None,
             held: BTreeMap::new(),
+            believed: HashSet::new(),
             snapshot: None,
             trouble: None,
             built_with: reload.setup.clone(),
@@ -86,12 +90,8 @@ impl Loader {
         let snapshot = reload.setup.config.snapshot.clone().filter(|path| path.exists());
         let first = Store::create(&loader.location).map_err(anyhow::Error::from).and_then(|mut store| {
             let head = store.head()?;
-            let has_data = |path: &Path| {
-                Store::open(&Location::File(path.into()))
-                    .and_then(|mut saved| saved.head())
-                    .is_ok_and(|saved| saved != Head::default())
-            };
-            if head == Head::default() && snapshot.as_deref().is_some_and(has_data) {
+            let saved = snapshot.clone().and_then(|path| Store::open(&Location::File(path)).ok()?.head().ok());
+            if saved.is_some_and(|saved| is_emptied(&head, &saved)) {
                 bail!("{EMPTIED}");
             }
             if head == Head::default() && reload.setup.config.db.is_some() {
@@ -146,9 +146,19 @@ impl Loader {
             Some(old) => old.atlas.book().clone(),
             None => Arc::new(store.book(manifest, setup.vocabulary.clone(), now)?),
         };
-        // An authority that is no longer configured is no longer believed.
-        let believed: Vec<Mapping> =
-            held.values().filter(|mapping| setup.trust.knows(mapping.source())).cloned().collect();
+        // An authority may have been taken out of the configuration, or its region narrowed.
+        let was_believed = Arc::ptr_eq(&self.built_with, setup).then_some(&self.believed);
+        let (keys, believed): (HashSet<String>, Vec<Mapping>) = held
+            .par_iter()
+            .filter(|&(key, mapping)| {
+                was_believed.is_some_and(|keys| keys.contains(key)) || setup.trust.still_believes(mapping)
+            })
+            .map(|(key, mapping)| (key.clone(), mapping.clone()))
+            .unzip();
+        if let Some(key) = held.keys().find(|key| !keys.contains(*key)) {
+            let count = held.len() - keys.len();
+            tracing::warn!(count, first = ?key, "mappings that are held lie in no authority's region, and are not served");
+        }
         let territory = store.territory(manifest)?;
         let atlas =
             Atlas::new(&territory, &store.stamps(&head.revision)?, &believed, book, setup.settings.clone(), now);
@@ -171,7 +181,7 @@ impl Loader {
                 "there is a parent but no provisioning boundary, so a call just outside our boundaries goes to the parent and not to the nearest"
             );
         }
-        (self.held, self.built_with) = (held, setup.clone());
+        (self.held, self.believed, self.built_with) = (held, keys, setup.clone());
         Ok(Arc::new(atlas))
     }
 
@@ -201,7 +211,7 @@ impl Loader {
     fn refresh(&mut self, node: &Node, current: &Serving) -> Result<()> {
         let mut store = self.store.take().map_or_else(|| Store::open(&self.location), Ok)?;
         let head = store.head()?;
-        if head == Head::default() && head != current.head {
+        if is_emptied(&head, &current.head) {
             bail!("{EMPTIED}");
         }
         if head != current.head || !Arc::ptr_eq(&self.built_with, &current.setup) {
@@ -214,32 +224,15 @@ impl Loader {
             }
         }
         if let Some(path) = &current.setup.config.snapshot {
-            self.save(&mut store, &head, path)
-                .with_context(|| format!("the snapshot {} cannot be written", path.display()))?;
+            let saved = Snapshot::save(self.snapshot.take(), path, &mut store, &head);
+            self.snapshot = Some(saved.with_context(|| format!("the snapshot {} cannot be written", path.display()))?);
         }
         self.store = Some(store);
         Ok(())
     }
+}
 
-    /// The first snapshot of a run is written whole and moved into place, which also mends a damaged one.
-    fn save(&mut self, store: &mut Store, head: &Head, path: &Path) -> Result<()> {
-        let snapshot = match self.snapshot.take().filter(|_| path.exists()) {
-            Some((snapshot, saved)) if saved == *head => snapshot,
-            Some((mut snapshot, _)) => store.snapshot_to(&mut snapshot, head, sync::SERVED).map(|()| snapshot)?,
-            None => {
-                let location = Location::File(path.into());
-                if let Err(refusal @ Error::Newer(_)) = Store::open(&location) {
-                    return Err(refusal.into());
-                }
-                let fresh = tempfile::Builder::new()
-                    .prefix(".snapshot")
-                    .tempfile_in(std::path::absolute(path)?.parent().unwrap_or(path))?;
-                store.snapshot_to(&mut Store::create(&Location::File(fresh.path().into()))?, head, sync::SERVED)?;
-                fresh.persist(path)?;
-                Store::open(&location)?
-            }
-        };
-        self.snapshot = Some((snapshot, head.clone()));
-        Ok(())
-    }
+/// Whether a store has lost all that it had, or all that was imported. LoST-Sync refills the rest by itself.
+fn is_emptied(head: &Head, before: &Head) -> bool {
+    head != before && (*head == Head::default() || (head.revision.number == 0 && before.revision.number > 0))
 }

@@ -4,6 +4,7 @@ pub mod loader;
 mod metrics;
 mod query_log;
 mod respond;
+mod snapshot;
 mod workers;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};

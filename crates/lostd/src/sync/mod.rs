@@ -10,11 +10,12 @@ mod receive;
 mod service;
 mod state;
 pub mod status;
+mod suspicion;
 mod trust;
 
 pub use offer::{Batch, acknowledge, answer_get, fingerprints, next_batch, owed};
 pub use publish::publish;
 pub use receive::{Decision, Outcome, decide, receive};
 pub use service::Service;
-pub use state::{SERVED, held};
+pub use state::{SERVED, forget, held};
 pub use trust::{Trust, peer_of};

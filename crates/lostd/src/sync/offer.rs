@@ -20,15 +20,12 @@ pub struct Batch {
 }
 
 /// Whether a peer may have an entry: our coverage if that is what it is sent, and otherwise all else that is signed.
-fn is_for(entry: &Entry, peer: &Peer, setup: &Setup) -> bool {
-    let is_offered = match &entry.origin {
-        Origin::OurCoverage(_) => peer.push == Push::Coverage || entry.version.is_deletion,
-        Origin::OurMapping(_) => peer.push != Push::Coverage,
-        Origin::Peer(_) => {
-            peer.push != Push::Coverage && entry.source.parse().is_ok_and(|source| setup.trust.knows(&source))
-        }
-    };
-    is_offered && entry.version.is_signed
+/// What it has from a time when it was sent the other kind is kept up to date, or it would route by it for ever.
+fn is_for(entry: &Entry, has_had: bool, peer: &Peer, setup: &Setup) -> bool {
+    let is_its_kind = matches!(entry.origin, Origin::OurCoverage(_)) == (peer.push == Push::Coverage);
+    let is_believed =
+        !matches!(entry.origin, Origin::Peer(_)) || entry.source.parse().is_ok_and(|source| setup.trust.knows(&source));
+    (is_its_kind || has_had) && is_believed && entry.version.is_signed
 }
 
 /// By source, with the deletions last, so that a replacement arrives before what it replaces goes.
@@ -43,10 +40,8 @@ pub(super) fn lacking(
     }
     let has: HashMap<String, Version> = ledger.all(&state::acknowledged(&peer.name.0))?.into_iter().collect();
     for (key, entry) in ledger.all::<Entry>(ENTRIES)? {
-        let never_had_coverage =
-            matches!(entry.origin, Origin::OurCoverage(_)) && peer.push != Push::Coverage && !has.contains_key(&key);
         let is_lacking = has.get(&key) < Some(&entry.version) && entry.source != peer.name.0.as_str();
-        if is_lacking && is_for(&entry, peer, setup) && !never_had_coverage {
+        if is_lacking && is_for(&entry, has.contains_key(&key), peer, setup) {
             by_source.entry(entry.source.clone()).or_default().push(entry);
         }
     }
@@ -94,8 +89,9 @@ pub fn acknowledge(store: &mut Store, peer: &ServerName, batch: &Batch, now: Tim
 
 /// Makes the next push send everything, for a peer that has lost its data.
 pub(super) fn forget_acknowledgements(store: &mut Store, peer: &ServerName) -> Result<(), Error> {
-    let space = state::acknowledged(peer);
-    store.write_ledger(|ledger| ledger.keys(&space)?.iter().try_for_each(|key| ledger.delete(&space, key)))
+    let (space, oldest) =
+        (state::acknowledged(peer), Version { updated: Timestamp::UNIX_EPOCH, is_deletion: false, is_signed: false });
+    store.write_ledger(|ledger| ledger.keys(&space)?.iter().try_for_each(|key| ledger.put(&space, key, &oldest)))
 }
 
 /// RFC 6739 §4.2: what the peer does not list or has an older version of, and the deletions of what it lists.
@@ -116,7 +112,7 @@ pub fn answer_get(
         entries
             .iter()
             .filter(is_wanted)
-            .filter(|(_, entry)| is_for(entry, peer, setup))
+            .filter(|(key, entry)| is_for(entry, listed.contains_key(key), peer, setup))
             .map(|(_, entry)| document(ledger, entry))
             .collect()
     })

@@ -8,10 +8,12 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail};
 use jiff::Timestamp;
 use lost_client::{Client, Url};
+use lost_proto::Fault;
 use lost_proto::sync::{Document, Message};
 use lost_store::Store;
 use tokio::runtime::Runtime;
 
+use super::publish::reclaim;
 use super::{Outcome, Service, acknowledge, fingerprints, next_batch, offer, owed, receive, state};
 use crate::config::{Peer, Push, Setup};
 use crate::node::lower_priority;
@@ -73,12 +75,23 @@ impl<'a> Link<'a> {
         Ok(offer::forget_acknowledgements(store, &self.peer.name.0)?)
     }
 
-    /// Returns how many mappings changed, and how many are held for approval.
-    pub fn pull(&self, store: &mut Store) -> Result<(usize, usize)> {
+    /// What the peer has and we lack.
+    fn get(&self, store: &mut Store) -> Result<Vec<Document>> {
         let request = Message::GetMappings(fingerprints(store)?);
-        let Message::Mappings(documents) = self.exchange(store, &request)? else {
-            bail!("it answered a pull with something else")
-        };
+        match self.exchange(store, &request)? {
+            Message::Mappings(documents) => Ok(documents),
+            _ => bail!("it answered a pull with something else"),
+        }
+    }
+
+    /// Learns which of our own mappings the peer has in a version that this database does not know.
+    pub fn reclaim(&self, store: &mut Store) -> Result<()> {
+        let documents = self.get(store)?;
+        reclaim(store, &self.setup.trust, &documents, Timestamp::now())
+    }
+
+    pub fn pull(&self, store: &mut Store) -> Result<Pulled> {
+        let documents = self.get(store)?;
         let (name, mut by_source) = (&self.peer.name.0, BTreeMap::<_, Vec<Document>>::new());
         for document in documents {
             by_source.entry(document.claimed_source()).or_default().push(document);
@@ -87,15 +100,26 @@ impl<'a> Link<'a> {
         // One refused source holds up no other. What is known to be refused goes last, so that its error is the latest.
         let mut groups: Vec<_> = by_source.into_iter().collect();
         groups.sort_by_key(|(source, _)| !source.as_ref().is_some_and(|source| self.setup.trust.knows(source)));
-        let (mut counts, mut refusal) = ((0, 0), None);
+        let mut pulled = Pulled::default();
         for (_, documents) in groups {
             match receive(store, &self.setup.trust, name, &documents, Timestamp::now())? {
-                Outcome::Taken { changed, held, .. } => counts = (counts.0 + changed, counts.1 + held),
-                Outcome::Refused(fault) => refusal = Some(fault),
+                Outcome::Taken { changed, held, .. } => {
+                    (pulled.changed, pulled.held) = (pulled.changed + changed, pulled.held + held)
+                }
+                Outcome::Refused(fault) => pulled.refusal = Some(fault),
             }
         }
-        refusal.map_or(Ok(counts), |fault| Err(fault.into()))
+        Ok(pulled)
     }
+}
+
+#[derive(Default)]
+pub struct Pulled {
+    pub changed: usize,
+    /// For approval.
+    pub held: usize,
+    /// Of the last source that was refused.
+    pub refusal: Option<Fault>,
 }
 
 /// When to try again, doubling from a second to a minute.
@@ -182,7 +206,12 @@ fn attend(service: &Service, setup: &Setup, peer: &Peer, is_over: &AtomicBool) -
     while !is_over.load(Relaxed) {
         if let Some(every) = peer.pull_every.filter(|_| pull.is_due()) {
             match link.pull(&mut store) {
-                Ok(_) => pull = Retry { at: Instant::now() + every.0, delay: Duration::ZERO },
+                Ok(Pulled { refusal, .. }) => {
+                    if let Some(fault) = refusal {
+                        tracing::warn!(peer = %name, cause = ?fault.message, "part of a pull was refused");
+                    }
+                    pull = Retry { at: Instant::now() + every.0, delay: Duration::ZERO };
+                }
                 Err(cause) => {
                     tracing::warn!(peer = %name, cause = ?format!("{cause:#}"), "a pull failed");
                     pull.failed(every.0);

@@ -8,24 +8,36 @@ use jiff::{SignedDuration, Timestamp};
 use lost_atlas::{Atlas, Destination, Digest, Zone, boundary_key, covers, digest};
 use lost_geo::overlay;
 use lost_proto::signature::sign;
+use lost_proto::sync::Document;
 use lost_proto::{Boundary, CivicAddress, Expires, Mapping, ServiceBoundary, ServiceUrn};
 use lost_store::{Revision, Store};
+use rayon::iter::Either;
 use rayon::prelude::*;
 
-use super::state::{self, ENTRIES, Entry, Item, Origin, Version};
+use super::state::{self, ENTRIES, Entry, Item, Origin, UNSIGNED, Version};
+use super::trust::Trust;
 use crate::config::{Push, Setup};
 
+/// How the `sourceId` of a coverage region begins.
+const COVERAGE: &str = "coverage:";
+
 /// Brings what is offered under our name into line with an atlas of `revision`, unless the store has moved past that.
-/// Returns how many entries changed.
-pub fn publish(store: &mut Store, setup: &Setup, atlas: &Atlas, revision: &Revision, now: Timestamp) -> Result<usize> {
-    let Some((key, certificate)) = &setup.trust.signer else { return Ok(0) };
+/// Returns a complaint for each mapping that cannot be signed, which holds up no other.
+pub fn publish(
+    store: &mut Store,
+    setup: &Setup,
+    atlas: &Atlas,
+    revision: &Revision,
+    now: Timestamp,
+) -> Result<Vec<String>> {
+    let Some(signer) = &setup.trust.signer else { return Ok(Vec::new()) };
     if store.head()?.revision != *revision {
-        return Ok(0);
+        return Ok(Vec::new());
     }
     let (name, entries) = (setup.config.name(), store.read_ledger(|ledger| ledger.all::<Entry>(ENTRIES))?);
     let mut wanted: BTreeMap<String, (Origin, Mapping)> = BTreeMap::new();
     // With the certificate in it, a change of keys signs everything anew.
-    let content = |parts: [String; 2]| digest(parts.into_iter().chain([certificate.to_string()]));
+    let content = |parts: [String; 2]| digest(parts.into_iter().chain([signer.digest.to_string()]));
     let ends = atlas.ends();
     for zone in atlas.zones(now).filter(|zone| !zone.is_held && !zone.is_coverage()) {
         let (id, value) =
@@ -37,7 +49,7 @@ pub fn publish(store: &mut Store, setup: &Setup, atlas: &Atlas, revision: &Revis
     }
     for (service, value) in coverage(setup, atlas, &entries, now) {
         let (id, origin) =
-            (format!("coverage:{service}"), Origin::OurCoverage(content([boundary_key(&value), String::new()])));
+            (format!("{COVERAGE}{service}"), Origin::OurCoverage(content([boundary_key(&value), String::new()])));
         let mapping =
             Mapping::new(name.clone(), &id, whole_seconds(now)).with_service(service).with_expires(Expires::Never);
         wanted.insert(id, (origin, mapping.with_boundary(Some(Boundary::Value(Arc::new(value))))));
@@ -48,35 +60,30 @@ pub fn publish(store: &mut Store, setup: &Setup, atlas: &Atlas, revision: &Revis
         .filter(|(_, entry)| entry.source == name.as_str())
         .map(|(_, entry)| (&*entry.source_id, entry))
         .collect();
-    for (&id, entry) in ours.iter().filter(|(_, entry)| !entry.version.is_deletion) {
-        let origin =
-            if matches!(entry.origin, Origin::OurCoverage(_)) { Origin::OurCoverage } else { Origin::OurMapping }(
-                Digest::default(),
-            );
-        wanted.entry(id.into()).or_insert_with(|| (origin, Mapping::new(name.clone(), id, whole_seconds(now))));
+    for (&id, entry) in &ours {
+        let kind =
+            if matches!(entry.origin, Origin::OurCoverage(_)) { Origin::OurCoverage } else { Origin::OurMapping };
+        let deletion = || (kind(content(Default::default())), Mapping::new(name.clone(), id, whole_seconds(now)));
+        wanted.entry(id.into()).or_insert_with(deletion);
     }
     wanted.retain(|id, (origin, _)| ours.get(id.as_str()).is_none_or(|entry| entry.origin != *origin));
 
-    let signed = wanted.into_par_iter().map(|(id, (origin, mapping))| {
+    let (signed, unsigned): (Vec<_>, Vec<String>) = wanted.into_par_iter().partition_map(|(id, (origin, mapping))| {
         let before = ours.get(id.as_str()).map(|entry| entry.version);
         let updated = before
             .map_or(Timestamp::MIN, |before| before.updated + SignedDuration::from_secs(1))
             .max(mapping.last_updated());
         let version = Version { updated, is_deletion: mapping.service().is_none(), is_signed: true };
-        let document = sign(&mapping.with_last_updated(updated), key)
-            .map_err(|cause| anyhow::anyhow!("the mapping {id} cannot be signed: {cause}"))?;
-        Ok((
-            before,
-            Item {
-                entry: Entry { source: name.to_string(), source_id: id, version, origin, facts: None },
-                document: document.as_xml().into(),
-                served: None,
-            },
-        ))
+        match sign(&mapping.with_last_updated(updated), &signer.key) {
+            Err(cause) => Either::Right(format!("the mapping {id} cannot be signed, so peers do not get it: {cause}")),
+            Ok(document) => {
+                let entry = Entry { source: name.to_string(), source_id: id, version, origin, facts: None };
+                Either::Left((before, Item { entry, document: document.as_xml().into(), served: None }))
+            }
+        }
     });
-    let signed = signed.collect::<Result<Vec<_>>>()?;
-    if signed.is_empty() {
-        return Ok(0);
+    if signed.is_empty() && store.read_ledger(state::unsigned)? == unsigned {
+        return Ok(unsigned);
     }
     store.write_ledger(|ledger| {
         for (before, item) in &signed {
@@ -85,7 +92,31 @@ pub fn publish(store: &mut Store, setup: &Setup, atlas: &Atlas, revision: &Revis
                 state::store(ledger, item, None)?;
             }
         }
-        Ok(ledger.touch().map(|()| signed.len())?)
+        ledger.put(UNSIGNED, "", &unsigned).and_then(|()| ledger.touch())
+    })?;
+    Ok(unsigned)
+}
+
+/// Takes note of what we once signed and no longer know of, as after a backup was restored. The next [`publish`] then
+/// signs the present state, or a deletion, with a later time.
+pub(super) fn reclaim(store: &mut Store, trust: &Trust, documents: &[Document], now: Timestamp) -> Result<()> {
+    let own: Vec<_> = documents.iter().filter_map(|document| Some((trust.own(document, now)?, document))).collect();
+    store.write_ledger(|ledger| {
+        for (mapping, document) in own {
+            let kind = if mapping.source_id().starts_with(COVERAGE) { Origin::OurCoverage } else { Origin::OurMapping };
+            let (updated, is_deletion) = (mapping.last_updated(), mapping.service().is_none());
+            let entry = Entry {
+                source: mapping.source().to_string(),
+                source_id: mapping.source_id().into(),
+                version: Version { updated, is_deletion, is_signed: true },
+                origin: kind(Digest::default()),
+                facts: None,
+            };
+            if ledger.get::<Entry>(ENTRIES, &entry.key())?.map(|known| known.version) < Some(entry.version) {
+                state::store(ledger, &Item { entry, document: document.as_xml().into(), served: None }, None)?;
+            }
+        }
+        Ok(())
     })
 }
 

@@ -3,16 +3,15 @@
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
-use lost_atlas::covers;
-use lost_geo::{Bounds, Region};
 use lost_proto::sync::Document;
-use lost_proto::{Boundary, Fault, Mapping, ServerName};
+use lost_proto::{Fault, Mapping, ServerName};
 use lost_store::{Error, Ledger, Store};
 use rayon::prelude::*;
 
 use super::state::{
-    self, ASKED, ENTRIES, Entry, Event, Facts, Item, Origin, PENDING, POSTPONED, Pending, SERVED, Version,
+    self, ASKED, ENTRIES, Entry, Event, Facts, Item, Origin, PENDING, POSTPONED, Pending, VACATED, Version,
 };
+use super::suspicion::Past;
 use super::trust::Trust;
 
 #[derive(Debug)]
@@ -57,7 +56,7 @@ pub fn receive(
             let message = format!("the mapping {mapping} is refused, and with it all that came with it: {fault}");
             let event =
                 Event { time: now, peer: peer.to_string(), outcome: "refused".into(), mapping, detail: fault.message };
-            state::log(ledger, &event)?;
+            state::log_refusal(ledger, &event)?;
             state::note_contact(ledger, peer, Some(message.clone()), now)?;
             Ok(Outcome::Refused(Fault::new(fault.kind, message)))
         }
@@ -104,26 +103,12 @@ fn take(
 
     let (mut changed, mut held) = (0, 0);
     for (source, mut items) in by_source {
-        let known: Vec<(String, Entry)> = if trust.wants_approval(&source) { ledger.all(ENTRIES)? } else { Vec::new() };
-        let suspicions = items.iter().map(|item| suspicion(ledger, item, &known)).collect::<Result<Vec<_>, _>>()?;
-        if suspicions.iter().any(Option::is_some) {
-            // A deletion waits with the mapping that may replace it, so that no place is left without a route.
-            for (key, deletion) in
-                ledger.all::<Item>(POSTPONED)?.into_iter().filter(|(_, item)| item.entry.source == source)
-            {
-                ledger.delete(POSTPONED, &key)?;
-                let is_due = is_newest(ledger, &deletion)? && items.iter().all(|item| item.entry.key() != key);
-                items.extend(is_due.then_some(deletion));
-            }
-            let mut reasons = suspicions.into_iter();
-            let mut changes = Vec::new();
-            let waits = |item: &mut Item| {
-                let reason = reasons.next().flatten().or(item.entry.version.is_deletion.then(|| "is deleted".into()));
-                reason.map(|reason| changes.push(format!("{} {reason}", item.entry.source_id))).is_some()
-            };
-            let waiting: Vec<Item> = items.extract_if(.., waits).collect();
+        if trust.wants_approval(&source) {
+            let (changes, waiting) = set_aside(ledger, &source, &mut items)?;
             held += waiting.len();
-            hold(ledger, &Pending { time: now, peer: peer.to_string(), source, changes, items: waiting })?;
+            if !waiting.is_empty() {
+                hold(ledger, &Pending { time: now, peer: peer.to_string(), source, changes, items: waiting })?;
+            }
         }
         changed += apply(ledger, items, now)?;
     }
@@ -131,6 +116,36 @@ fn take(
         drop_superseded(ledger, now)?;
     }
     Ok(Outcome::Taken { changed, held, not_deleted })
+}
+
+/// Takes out the items that must wait for approval, each with a line that says why.
+fn set_aside(ledger: &mut Ledger<'_>, source: &str, items: &mut Vec<Item>) -> Result<(Vec<String>, Vec<Item>), Error> {
+    let past = Past::of(ledger, source)?;
+    let mut suspicions = items.iter().map(|item| past.suspicion(ledger, item)).collect::<Result<Vec<_>, _>>()?;
+    let is_suspicious = suspicions.iter().any(Option::is_some);
+    for (key, item) in ledger.all::<Item>(POSTPONED)? {
+        if is_suspicious && item.entry.source == source {
+            ledger.delete(POSTPONED, &key)?;
+            let is_due = is_newest(ledger, &item)? && items.iter().all(|item| item.entry.key() != key);
+            items.extend(is_due.then_some(item));
+        }
+    }
+    suspicions.resize(items.len(), None);
+    let (mut changes, mut waiting) = (Vec::new(), Vec::new());
+    for (item, suspicion) in std::mem::take(items).into_iter().zip(suspicions) {
+        let given_up = past.given_up(ledger, &item)?;
+        // Whatever makes room waits with the mapping that may fill it, so that no place is left without a route.
+        let making_room =
+            if item.entry.version.is_deletion { Some("is deleted") } else { given_up.as_ref().map(|_| "shrinks") };
+        if let Some(reason) = suspicion.as_deref().or(making_room.filter(|_| is_suspicious)) {
+            changes.push(format!("{} {reason}", item.entry.source_id));
+            waiting.push(item);
+        } else {
+            given_up.map(|entry| ledger.put(VACATED, &entry.served_key(), &entry)).transpose()?;
+            items.push(item);
+        }
+    }
+    Ok((changes, waiting))
 }
 
 /// Whether no later version of it has been stored or held.
@@ -175,7 +190,7 @@ fn apply(ledger: &mut Ledger<'_>, items: Vec<Item>, now: Timestamp) -> Result<us
         item.entry.facts = item.entry.facts.or(old.as_ref().and_then(|old| old.facts.clone()));
         state::store(ledger, &item, old.as_ref())?;
         let (Origin::Peer(peer), detail) =
-            (item.entry.origin.clone(), item.entry.facts.as_ref().map(target).unwrap_or_default())
+            (item.entry.origin.clone(), item.entry.facts.as_ref().map(Facts::target).unwrap_or_default())
         else {
             continue;
         };
@@ -186,59 +201,6 @@ fn apply(ledger: &mut Ledger<'_>, items: Vec<Item>, now: Timestamp) -> Result<us
         ledger.touch()?;
     }
     Ok(changed)
-}
-
-fn target(facts: &Facts) -> String {
-    if facts.uris.is_empty() { "a coverage region".into() } else { facts.uris.join(" ") }
-}
-
-/// RFC 6739 §8: what would send a place's calls to another URI. A new `sourceId` over an old one's area is no way round.
-fn suspicion(ledger: &mut Ledger<'_>, item: &Item, known: &[(String, Entry)]) -> Result<Option<String>, Error> {
-    let (Some(new), Some(xml)) = (&item.entry.facts, &item.served) else { return Ok(None) };
-    let of_source = known
-        .iter()
-        .filter(|(_, entry)| entry.source == item.entry.source)
-        .filter_map(|(_, entry)| Some((entry, entry.facts.as_ref()?)));
-    if let Some((_, old)) =
-        of_source.clone().find(|(entry, old)| entry.source_id == item.entry.source_id && old.uris != new.uris)
-    {
-        return Ok(Some(format!("changes from {} to {}", target(old), target(new))));
-    }
-    if of_source.clone().any(|(_, old)| old.uris == new.uris && old.service == new.service) {
-        return Ok(None);
-    }
-    let area = |xml: &str| {
-        Ok::<_, Error>(if let Some(Boundary::Value(value)) = state::read_served(xml)?.boundary() {
-            value.clone()
-        } else {
-            Default::default()
-        })
-    };
-    let bounds = |facts: &Facts| {
-        facts.bounds.map_or(Bounds::EMPTY, |[west, south, east, north]| Bounds { west, south, east, north })
-    };
-    let is_related = |old: &Facts| {
-        new.service.starts_with(&old.service)
-            || old.service.starts_with(&new.service)
-            || [old, new].iter().all(|facts| facts.service.contains(":sos"))
-    };
-    for (entry, old) in of_source.filter(|(_, old)| {
-        is_related(old) && old.uris != new.uris && (bounds(old).meets(&bounds(new)) || (old.has_civic && new.has_civic))
-    }) {
-        // Of one that was deleted only the box is known.
-        let overlaps = match ledger.get::<String>(SERVED, &entry.served_key())? {
-            None => true,
-            Some(old) => {
-                let (old, new) = (area(&old)?, area(xml)?);
-                let shares_addresses = old.civic.iter().any(|a| new.civic.iter().any(|b| covers(a, b) || covers(b, a)));
-                shares_addresses || Region::repaired(&old.polygons).overlap(&Region::repaired(&new.polygons)) > 100.0
-            }
-        };
-        if overlaps {
-            return Ok(Some(format!("puts {} where {} had {}", target(new), entry.source_id, target(old))));
-        }
-    }
-    Ok(None)
 }
 
 fn hold(ledger: &mut Ledger<'_>, pending: &Pending) -> Result<(), Error> {
@@ -258,8 +220,12 @@ pub fn decide(store: &mut Store, number: u64, decision: Decision, now: Timestamp
             apply(ledger, pending.items, now)?;
         } else {
             record(ledger, &pending, "rejected", now)?;
-            let mut deletions = pending.items.iter().filter(|item| item.entry.version.is_deletion);
-            deletions.try_for_each(|item| ledger.put(POSTPONED, &item.entry.key(), item))?;
+            let past = Past::of(ledger, &pending.source)?;
+            for item in &pending.items {
+                if past.suspicion(ledger, item)?.is_none() {
+                    ledger.put(POSTPONED, &item.entry.key(), item)?;
+                }
+            }
         }
         Ok(true)
     })

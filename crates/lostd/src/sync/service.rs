@@ -35,7 +35,9 @@ impl Service {
         let (serving, now) = (self.node.serving.load_full(), Timestamp::now());
         if published.0.as_ptr() != Arc::as_ptr(&serving.atlas) || published.1.is_some_and(|until| until <= now) {
             // While the atlas is behind the store nothing is published, and the next one comes here in its turn.
-            publish(store, &serving.setup, &serving.atlas, &serving.head.revision, now)?;
+            for complaint in publish(store, &serving.setup, &serving.atlas, &serving.head.revision, now)? {
+                tracing::error!(cause = ?complaint, "a mapping is not published");
+            }
             *published = (Arc::downgrade(&serving.atlas), serving.atlas.next_change(now));
         }
         Ok(())
@@ -107,8 +109,8 @@ impl Service {
                     detail: fault.message.clone(),
                 };
                 store.write_ledger(|ledger| {
-                    state::log(ledger, &event)
-                        .and_then(|_| state::note_contact(ledger, name, Some(fault.message.clone()), now))
+                    state::log_refusal(ledger, &event)
+                        .and_then(|()| state::note_contact(ledger, name, Some(fault.message.clone()), now))
                 })?;
                 return Ok(Err(fault));
             }

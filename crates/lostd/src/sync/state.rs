@@ -20,8 +20,12 @@ pub const SERVED: &str = "served";
 pub(super) const PENDING: &str = "pending";
 /// The newest [`Version`] that was held for approval, under [`key`], so that it is not asked about twice.
 pub(super) const ASKED: &str = "asked";
-/// Each deletion's [`Item`] that was rejected with its replacement, under [`key`], to come again with the next one.
+/// Each [`Item`] that only made room for one that was rejected, under [`key`], to come again with the next such change.
 pub(super) const POSTPONED: &str = "postponed";
+/// An [`Entry`] for each area that an update gave up unapproved, under the key that its mapping was served by.
+pub(super) const VACATED: &str = "vacated";
+/// The complaints about those of our mappings that cannot be signed, as one list under the empty key.
+pub(super) const UNSIGNED: &str = "unsigned";
 /// Each [`Event`], under its number.
 pub(super) const LOG: &str = "log";
 /// Each peer's [`Contact`], under its name.
@@ -91,7 +95,7 @@ pub(super) struct Pending {
     pub items: Vec<Item>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Event {
     #[schema(value_type = String)]
     pub time: Timestamp,
@@ -107,6 +111,12 @@ pub struct Event {
 pub(super) struct Contact {
     pub last_success: Option<Timestamp>,
     pub last_error: Option<(Timestamp, String)>,
+}
+
+impl Facts {
+    pub fn target(&self) -> String {
+        if self.uris.is_empty() { "a coverage region".into() } else { self.uris.join(" ") }
+    }
 }
 
 impl Entry {
@@ -136,6 +146,36 @@ pub(super) fn numbered(number: u64) -> String {
 pub(super) fn log(ledger: &mut Ledger<'_>, event: &Event) -> Result<u64, Error> {
     let number = ledger.last::<Event>(LOG, 1)?.first().and_then(|(key, _)| key.parse::<u64>().ok()).unwrap_or(0) + 1;
     ledger.put(LOG, &numbered(number), event).map(|()| number)
+}
+
+/// A peer tries again every minute, so the same refusal goes on record only once a day.
+pub(super) fn log_refusal(ledger: &mut Ledger<'_>, event: &Event) -> Result<(), Error> {
+    let is_repeat = |(_, known): &(String, Event)| {
+        Event { time: event.time, ..known.clone() } == *event && event.time.duration_since(known.time).as_hours() < 24
+    };
+    if ledger.last(LOG, 64)?.iter().any(is_repeat) { Ok(()) } else { log(ledger, event).map(drop) }
+}
+
+pub(super) fn unsigned(ledger: &mut Ledger<'_>) -> Result<Vec<String>, Error> {
+    Ok(ledger.get(UNSIGNED, "")?.unwrap_or_default())
+}
+
+/// Drops all that a source has said, and returns how many of its mappings were served.
+pub fn forget(store: &mut Store, source: &ServerName, now: Timestamp) -> Result<usize, Error> {
+    let prefix = key(source.as_str(), "");
+    store.write_ledger(|ledger| {
+        let count = ledger.keys(SERVED)?.iter().filter(|key| key.starts_with(&prefix)).count();
+        for space in [ENTRIES, DOCUMENTS, SERVED, ASKED, POSTPONED, VACATED] {
+            let keys = ledger.keys(space)?;
+            keys.iter().filter(|key| key.starts_with(&prefix)).try_for_each(|key| ledger.delete(space, key))?;
+        }
+        let mut pending =
+            ledger.all::<Pending>(PENDING)?.into_iter().filter(|(_, held)| held.source == source.as_str());
+        pending.try_for_each(|(number, _)| ledger.delete(PENDING, &number))?;
+        let (name, detail) = (source.to_string(), "all its mappings, by an operator".into());
+        log(ledger, &Event { time: now, peer: name.clone(), outcome: "deleted".into(), mapping: name, detail })?;
+        ledger.touch().map(|()| count)
+    })
 }
 
 pub(super) fn note_contact(

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use super::offer::lacking;
 pub use super::state::Event;
-use super::state::{CONTACTS, Contact, LOG, PENDING, Pending};
+use super::state::{self, CONTACTS, Contact, LOG, PENDING, Pending};
 use crate::config::Setup;
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -37,9 +37,11 @@ pub struct HeldChange {
 
 pub fn peers(store: &mut Store, setup: &Setup) -> Result<Vec<PeerStatus>, Error> {
     store.read_ledger(|ledger| {
+        let unsigned = state::unsigned(ledger)?;
         let status = |peer| {
-            let backlog = lacking(ledger, setup, peer)?.values().map(Vec::len).sum();
+            let backlog = unsigned.len() + lacking(ledger, setup, peer)?.values().map(Vec::len).sum::<usize>();
             let Contact { last_success, last_error } = ledger.get(CONTACTS, peer.name.0.as_str())?.unwrap_or_default();
+            let last_error = unsigned.first().map(|complaint| (Timestamp::now(), complaint.clone())).or(last_error);
             let (last_error_time, last_error) = last_error.unzip();
             Ok(PeerStatus { name: peer.name.0.to_string(), last_success, last_error, last_error_time, backlog })
         };

@@ -3,13 +3,13 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use jiff::{SignedDuration, Timestamp};
 use lost_atlas::{Digest, covers, digest};
 use lost_geo::{Region, overlay};
 use lost_proto::signature::{self, Certificate, SigningKey};
 use lost_proto::sync::Document;
-use lost_proto::{Boundary, CivicAddress, Fault, FaultKind, Mapping, ServerName};
+use lost_proto::{Boundary, CivicAddress, Fault, FaultKind, Mapping, ServerName, ServiceBoundary};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use x509_parser::extensions::GeneralName;
@@ -26,8 +26,14 @@ pub struct Trust {
     name: ServerName,
     authorities: HashMap<ServerName, Authority>,
     tolerance_m: f64,
-    /// With a digest of its certificate.
-    pub(super) signer: Option<(SigningKey, Digest)>,
+    pub(super) signer: Option<Signer>,
+}
+
+pub(super) struct Signer {
+    pub key: SigningKey,
+    certificate: Certificate,
+    /// Of the certificate.
+    pub digest: Digest,
 }
 
 struct Authority {
@@ -88,6 +94,20 @@ impl Trust {
         self.authorities.contains_key(source) && *source != self.name
     }
 
+    /// Whether a mapping that was taken in is still within what its source may speak for.
+    pub fn still_believes(&self, mapping: &Mapping) -> bool {
+        let authority = self.authorities.get(mapping.source()).filter(|_| self.knows(mapping.source()));
+        matches!((authority, mapping.boundary()), (Some(authority), Some(Boundary::Value(boundary)))
+            if authority.check_region(boundary, self.tolerance_m).is_ok())
+    }
+
+    /// What a document says, if this server signed it.
+    pub(super) fn own(&self, document: &Document, now: Timestamp) -> Option<Mapping> {
+        let signer = self.signer.as_ref().filter(|_| document.claimed_source().as_ref() == Some(&self.name))?;
+        let verified = signature::verify(document, std::slice::from_ref(&signer.certificate), now).ok()?;
+        Some(verified.into_mapping()).filter(|mapping| *mapping.source() == self.name)
+    }
+
     pub(super) fn wants_approval(&self, source: &str) -> bool {
         self.authorities
             .iter()
@@ -146,23 +166,7 @@ impl Trust {
         let Some(Boundary::Value(boundary)) = mapping.boundary() else {
             return Err(forbidden(&"it has no boundary by value, so its region cannot be checked"));
         };
-        let region = Region::repaired(&boundary.polygons);
-        if !region.is_empty() && authority.region.is_empty() {
-            return Err(forbidden(&"its source has no geodetic region"));
-        }
-        let is_inside = region.overlap(&authority.region) >= region.area() * (1.0 - 1e-10);
-        if let Some(place) = (!is_inside).then(|| region.place_beyond(&authority.region, self.tolerance_m)).flatten() {
-            return Err(forbidden(&format!(
-                "its boundary leaves its source's region near {:.5},{:.5}",
-                place.lat(),
-                place.lon()
-            )));
-        }
-        if let Some(outside) =
-            boundary.civic.iter().find(|part| !authority.civic.iter().any(|allowed| covers(allowed, part)))
-        {
-            return Err(forbidden(&format!("its boundary {outside} is outside its source's region")));
-        }
+        let region = authority.check_region(boundary, self.tolerance_m).map_err(|cause| forbidden(&cause))?;
         let (mut uris, bounds) = (mapping.uris().to_vec(), region.bounds());
         uris.sort();
         let bounds = (!region.is_empty()).then_some([bounds.west, bounds.south, bounds.east, bounds.north]);
@@ -177,6 +181,20 @@ impl Trust {
 }
 
 impl Authority {
+    /// The area of a boundary that lies within this authority's region.
+    fn check_region(&self, boundary: &ServiceBoundary, tolerance_m: f64) -> Result<Region> {
+        let region = Region::repaired(&boundary.polygons);
+        ensure!(region.is_empty() || !self.region.is_empty(), "its source has no geodetic region");
+        let is_inside = region.overlap(&self.region) >= region.area() * (1.0 - 1e-10);
+        if let Some(place) = (!is_inside).then(|| region.place_beyond(&self.region, tolerance_m)).flatten() {
+            bail!("its boundary leaves its source's region near {:.5},{:.5}", place.lat(), place.lon());
+        }
+        match boundary.civic.iter().find(|part| !self.civic.iter().any(|allowed| covers(allowed, part))) {
+            Some(outside) => bail!("its boundary {outside} is outside its source's region"),
+            None => Ok(region),
+        }
+    }
+
     fn new(listed: &config::Authority) -> Result<Self> {
         let mut polygons = Vec::new();
         if let Some(path) = &listed.region {
@@ -225,11 +243,12 @@ fn signers_in(path: &Path) -> Result<Vec<Certificate>> {
         .collect::<Result<_, _>>()?)
 }
 
-fn read_signer(certificate: &Path, key: &Path) -> Result<(SigningKey, Digest)> {
+fn read_signer(certificate: &Path, key: &Path) -> Result<Signer> {
     let (own, key) = (
         read_certificates(certificate)?.swap_remove(0),
         SigningKey::from_der(PrivateKeyDer::from_pem_file(key)?.secret_der())?,
     );
-    ensure!(key.belongs_to(&Certificate::from_der(&own)?), "it is not the key of {}", certificate.display());
-    Ok((key, digest([&own])))
+    let signer = Signer { key, certificate: Certificate::from_der(&own)?, digest: digest([&own]) };
+    ensure!(signer.key.belongs_to(&signer.certificate), "it is not the key of {}", certificate.display());
+    Ok(signer)
 }

@@ -66,6 +66,21 @@ fn a_loss_is_shown_and_held_back_until_it_is_meant() {
 }
 
 #[test]
+fn a_reload_of_files_keeps_what_was_published_beside_them() {
+    let folder = Folder::with("token", "a-token-for-the-tests");
+    folder.write("c.toml", "[admin]\ntoken-file = 'token'");
+    folder.write("west.geojson", collection(&[zone("west", "sos", WEST)]));
+    let server = folder.serve("west.geojson --config c.toml");
+    let (path, _) = upload(&server, "east.geojson", &collection(&[zone("east", "sos", EAST)]));
+    step(&server, &path, "plan", "{}");
+    assert_eq!(step(&server, &path, "publish", "{}").status, 200);
+    folder.write("west.geojson", collection(&[zone("new", "sos", WEST)]));
+    server.process.signal(rustix::process::Signal::HUP);
+    eventually(|| server.ask(sos(&point(50.05, 10.05))).outcome() == "new");
+    assert_eq!(server.ask(sos(&point(50.05, 10.15))).outcome(), "east");
+}
+
+#[test]
 fn an_upload_is_limited_and_can_name_no_other_file() {
     let folder = Folder::new();
     let server = server(&folder);

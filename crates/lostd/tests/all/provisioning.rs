@@ -26,6 +26,18 @@ fn revisions(folder: &Folder) -> usize {
 }
 
 #[test]
+fn a_file_that_gains_or_loses_a_table_still_replaces_its_layer() {
+    let folder = loaded();
+    for (layer, user) in [("zones/psap", "second"), ("zones", "third")] {
+        folder.write("new.geojson", two_halves().replace("sip:west", &format!("sip:{user}")));
+        folder.lostd(&format!("import new.geojson --layer {layer} --db a.db")).exits(0);
+        assert_eq!(folder.serve("--db a.db").ask(sos(&point(50.05, 10.05))).outcome(), user);
+    }
+    folder.lostd("import homes.csv --layer zones/homes --db a.db").exits(0);
+    assert_eq!(folder.serve("--db a.db").ask(sos(&point(50.05, 10.05))).outcome(), "third");
+}
+
+#[test]
 fn an_import_tells_what_it_reroutes_and_a_loss_is_held_back() {
     let folder = loaded();
     let import = |flags: &str, status| {

@@ -88,9 +88,41 @@ fn a_cluster_agrees_outlives_its_database_and_catches_up() {
     assert!(!(first.process.output() + &second.process.output()).contains(PASSWORD));
 }
 
+#[test]
+fn a_snapshot_overwrites_no_other_data_and_follows_its_setting() {
+    let folder = Folder::with("zones.geojson", two_halves());
+    for command in ["import zones.geojson --db a.db", "remove zones --db a.db", "copy --db a.db --to b.db"] {
+        folder.lostd(command).exits(0);
+    }
+    let configure = |snapshot: &str| folder.write("c.toml", format!("db = 'a.db'\nsnapshot = '{snapshot}'"));
+    let revisions = |db: &str| folder.lostd(&format!("history --db {db}")).out;
+    configure("./a.db");
+    folder.lostd("config check --config c.toml").exits(1).says(&["same file"]);
+    configure("b.db");
+    let mut server = folder.serve("--config c.toml");
+    server.process.wait_for("a database with a history");
+    assert_eq!(revisions("b.db"), revisions("a.db"));
+
+    for name in ["first", "second"] {
+        folder.write(name, "Some notes, which are no snapshot.");
+        configure(name);
+        server.process.signal(rustix::process::Signal::HUP);
+        eventually(|| revisions(name).contains("remove zones"));
+        assert_eq!(folder.read(&format!("{name}.unreadable")), "Some notes, which are no snapshot.");
+    }
+}
+
+#[test]
+fn a_printed_configuration_keeps_all_of_a_url_but_its_password() {
+    for url in ["u:se@cr?et@db.example/a?sslmode=verify-full", "u@db.example/a?password=secret&sslmode=verify-full"] {
+        let folder = Folder::with("c.toml", format!("db = 'postgres://{url}'"));
+        folder.lostd("config print --config c.toml").says(&[r#""postgres://u@db.example/a?sslmode=verify-full""#]);
+    }
+}
+
 fn of_format_1() -> Folder {
     let folder = Folder::new();
-    for name in ["east.db", "east.snapshot", "east.toml"] {
+    for name in ["east.db", "east.snapshot", "east.toml", "west.geojson"] {
         std::fs::copy(repository("crates/lostd/tests/formats/1").join(name), folder.path(name)).unwrap();
     }
     folder

@@ -26,7 +26,8 @@ pub fn setup(config: &str) -> Setup {
 
 /// Makes `features` all that the store holds, and builds their atlas.
 pub fn replace(store: &mut Store, features: &[Value], setup: &Setup, now: Timestamp) -> Atlas {
-    Change::replace(store, &draft(features)).unwrap().commit(store, now).unwrap();
+    let former: Vec<String> = store.head().unwrap().revision.manifest.0.into_keys().collect();
+    Change::replace(store, &draft(features), &former).unwrap().commit(store, now).unwrap();
     let revision = store.head().unwrap().revision;
     let book = Arc::new(store.book(&revision.manifest, setup.vocabulary.clone(), now).unwrap());
     let (territory, stamps) = (store.territory(&revision.manifest).unwrap(), store.stamps(&revision).unwrap());

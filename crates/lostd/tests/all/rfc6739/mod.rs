@@ -1,5 +1,6 @@
 //! RFC 6739, section by section, between a real server and a peer that the test plays.
 
+mod recovery;
 mod section_04;
 mod section_05;
 mod section_08;
@@ -39,7 +40,11 @@ fn mapping(id: &str, year: u32, user: Option<&str>, location: &str) -> Mapping {
 }
 
 fn western(id: &str, year: u32, user: Option<&str>) -> Mapping {
-    mapping(id, year, user, &polygon("50 10 50 10.09 50.1 10.09 50.1 10 50 10"))
+    strip(id, year, user, [10.0, 10.09])
+}
+
+fn strip(id: &str, year: u32, user: Option<&str>, [west, east]: [f64; 2]) -> Mapping {
+    mapping(id, year, user, &polygon(&format!("50 {west} 50 {east} 50.1 {east} 50.1 {west} 50 {west}")))
 }
 
 impl Pair {
@@ -53,6 +58,19 @@ impl Pair {
         folder.write("east.toml", format!("{}[listen]\nhttps = '127.0.0.1:{port}'\n{peer}", identity("east")));
         folder.lostd("import east.geojson --config east.toml").exits(0);
         Self { east: folder.serve("--config east.toml"), folder, port }
+    }
+
+    /// Sets West up as a server that pushes to East.
+    fn configure_west(&self, push: &str) {
+        let url = format!("https://127.0.0.1:{}/sync", self.port);
+        let peer = format!("[[sync.peers]]\nname = 'east.example'\nurl = '{url}'\npush = '{push}'");
+        self.folder.write("west.toml", identity("west") + &peer);
+    }
+
+    fn edit(&self, file: &str, old: &str, new: &str) {
+        let text = self.folder.read(file);
+        assert!(text.contains(old));
+        self.folder.write(file, text.replace(old, new));
     }
 
     fn restart(&mut self) {

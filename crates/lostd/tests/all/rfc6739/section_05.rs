@@ -29,11 +29,7 @@ fn deleting_what_was_never_there_is_not_deleted_and_the_rest_is_applied() {
 #[test]
 fn imports_removals_and_rollbacks_go_out_by_themselves_and_catch_up() {
     let mut pair = Pair::new("");
-    let peer = format!(
-        "[[sync.peers]]\nname = 'east.example'\nurl = 'https://127.0.0.1:{}/sync'\npush = 'mappings'",
-        pair.port
-    );
-    pair.folder.write("west.toml", identity("west") + &peer);
+    pair.configure_west("mappings");
     let _west = pair.folder.serve("--config west.toml");
     for (command, expected) in [("import west.geojson", "west"), ("remove west", "notFound"), ("rollback 1", "west")] {
         pair.east.process.signal(rustix::process::Signal::STOP);

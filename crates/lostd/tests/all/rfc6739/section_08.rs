@@ -65,14 +65,66 @@ fn a_changed_uri_waits_for_approval() {
 }
 
 #[test]
+fn a_district_that_is_split_keeps_its_route_until_the_new_half_is_approved() {
+    let mut pair = Pair::new("approve = 'changed-uri'");
+    pair.push(&[western("1", 2020, Some("first"))]);
+    pair.push(&[strip("1", 2021, Some("first"), [10.0, 10.04]), strip("2", 2021, Some("thief"), [10.04, 10.09])]);
+    pair.folder.lostd("sync reject --all --config east.toml").exits(0).says(&["1 shrinks"]);
+    pair.restart();
+    assert_eq!(pair.west_goes_to(), "first");
+    pair.push(&[strip("2", 2022, Some("second"), [10.04, 10.09])]);
+    pair.folder.lostd("sync approve --all --config east.toml").exits(0).says(&["1 shrinks"]);
+    eventually(|| pair.west_goes_to() == "second");
+}
+
+#[test]
+fn approval_cannot_be_avoided_by_going_in_steps() {
+    let thief = |year, reach| strip("2", year, Some("thief"), reach);
+    let (aside, there) = ([10.092, 10.098], [10.04, 10.09]);
+    let speck = mapping("2", 2021, Some("thief"), &polygon("50.05 10.05 50.05 10.0501 50.05005 10.05 50.05 10.05"));
+    for steps in [
+        vec![speck],
+        vec![thief(2021, aside), thief(2022, there)],
+        vec![thief(2021, aside), western("1", 2021, None), thief(2022, there)],
+        vec![strip("1", 2021, Some("first"), [10.0, 10.04]), thief(2021, there)],
+    ] {
+        let pair = Pair::new("approve = 'changed-uri'");
+        pair.push(&[western("1", 2020, Some("first"))]);
+        steps.chunks(1).for_each(|step| assert_eq!(pair.push(step), ""));
+        assert_eq!(pair.record().iter().position(|outcome| outcome == "held"), Some(steps.len()), "{steps:?}");
+    }
+}
+
+#[test]
+fn a_narrowed_region_and_a_forgotten_source_are_no_longer_served() {
+    let mut pair = Pair::new("");
+    pair.push(&[western("1", 2021, Some("thief"))]);
+    eventually(|| pair.west_goes_to() == "thief");
+    pair.edit("east.toml", "west.geojson", "east.geojson");
+    pair.east.process.signal(rustix::process::Signal::HUP);
+    eventually(|| pair.west_goes_to() == "notFound");
+    pair.edit("east.toml", "east.geojson", "west.geojson");
+    pair.restart();
+    assert_eq!(pair.west_goes_to(), "thief");
+
+    pair.folder.lostd("sync forget west.example --config east.toml").exits(0).says(&["1 forgotten"]);
+    eventually(|| pair.west_goes_to() == "notFound");
+    pair.push(&[western("1", 2020, Some("first"))]);
+    eventually(|| pair.west_goes_to() == "first");
+}
+
+#[test]
+fn a_refusal_that_is_repeated_is_on_record_once() {
+    let pair = Pair::new("");
+    (0..3).for_each(|_| assert_eq!(pair.push(&[western("1", 2999, Some("first"))]), "forbidden"));
+    assert_eq!(pair.record(), ["refused"]);
+}
+
+#[test]
 fn a_message_past_the_limit_or_of_another_kind_changes_nothing() {
     let pair = Pair::new("[limits]\nsync-message-bytes = 100000");
     assert_eq!(pair.send_as("west", &Message::Pushed).outcome(), "badRequest");
-    let peer = format!(
-        "[[sync.peers]]\nname = 'east.example'\nurl = 'https://127.0.0.1:{}/sync'\npush = 'mappings'",
-        pair.port
-    );
-    pair.folder.write("west.toml", identity("west") + &peer);
+    pair.configure_west("mappings");
     let many: Vec<_> = (0..100).map(|number| zone(&format!("w{number}"), "sos", WEST)).collect();
     pair.folder.write("many.geojson", collection(&many));
     pair.folder.lostd("import many.geojson --config west.toml").exits(0);

@@ -1,0 +1,50 @@
+//! The file that keeps the last good data, for a start while the database is down.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, ensure};
+use lost_store::{Error, Head, Location, Store};
+
+use crate::sync;
+
+/// One that this process has written whole.
+pub(super) struct Snapshot {
+    path: PathBuf,
+    store: Store,
+    head: Head,
+}
+
+impl Snapshot {
+    /// Brings the file at `path` up to `head`.
+    pub fn save(before: Option<Self>, path: &Path, source: &mut Store, head: &Head) -> Result<Self> {
+        let Some(mut snapshot) = before.filter(|before| before.path == path && path.exists()) else {
+            return Self::write_whole(path, source, head);
+        };
+        if snapshot.head != *head {
+            source.snapshot_to(&mut snapshot.store, head, sync::SERVED)?;
+            snapshot.head = head.clone();
+        }
+        Ok(snapshot)
+    }
+
+    /// Moves a new file into place, which also mends a damaged one. What is not a snapshot is never lost.
+    fn write_whole(path: &Path, source: &mut Store, head: &Head) -> Result<Self> {
+        let location = Location::File(path.into());
+        match Store::open(&location).and_then(|mut there| there.history()) {
+            Ok(revisions) => ensure!(revisions.len() <= 1, "it is a database with a history; name another file"),
+            Err(refusal @ Error::Newer(_)) => return Err(refusal.into()),
+            Err(_) if path.is_file() => {
+                let aside = path.with_added_extension("unreadable");
+                std::fs::rename(path, &aside)?;
+                tracing::warn!(to = %aside.display(), "the file at snapshot cannot be read as one, and was moved");
+            }
+            Err(_) => {}
+        }
+        let fresh = tempfile::Builder::new()
+            .prefix(".snapshot")
+            .tempfile_in(std::path::absolute(path)?.parent().unwrap_or(path))?;
+        source.snapshot_to(&mut Store::create(&Location::File(fresh.path().into()))?, head, sync::SERVED)?;
+        fresh.persist(path)?;
+        Ok(Self { path: path.into(), store: Store::open(&location)?, head: head.clone() })
+    }
+}
