@@ -105,20 +105,6 @@ impl Replies {
     }
 }
 
-/// Goes to the back of the queue of connections that are ready, if there are any. Under load they so all read, then
-/// all answer, then all write, and each stage finds its code still in the processor's cache.
-async fn let_others_catch_up() {
-    let mut has_waited = false;
-    std::future::poll_fn(|context| {
-        if std::mem::replace(&mut has_waited, true) {
-            return std::task::Poll::Ready(());
-        }
-        context.waker().wake_by_ref();
-        std::task::Poll::Pending
-    })
-    .await;
-}
-
 const OK: &str = "HTTP/1.1 200 OK\r\nContent-Type: application/lost+xml\r\nCache-Control: no-cache";
 const TOO_MANY: &str = "HTTP/1.1 429 Too Many Requests\r\nContent-Type: text/plain\r\nRetry-After: 1";
 const OVERLOADED: &str = "HTTP/1.1 503 Service Unavailable\r\nContent-Type: text/plain\r\nRetry-After: 1";
@@ -131,7 +117,6 @@ pub(super) async fn serve<S: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
     let longest_body = node.serving.load().setup.config.limits.request_bytes.min(LONGEST_BODY);
     while stream.read_buf(&mut input).await? > 0 {
         let mut used = 0;
-        let_others_catch_up().await;
         while used < input.len() {
             let (body, is_last) = match head(&input[used..], longest_body) {
                 Head::Plain(body, is_last) if used + body.end <= input.len() => {
@@ -173,7 +158,6 @@ pub(super) async fn serve<S: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
                 tokio::task::yield_now().await;
             }
         }
-        let_others_catch_up().await;
         replies.send(&mut stream).await?;
         input.drain(..used);
         if input.is_empty() { session.slot.enter(Phase::Idle) } else { session.slot.keep_reading() }
