@@ -25,7 +25,10 @@ impl<'a> Change<'a> {
         let base = store.head()?.revision;
         let mut manifest = base.manifest.clone();
         // The layer `x` becomes `x/table` when its file gains a second table, and back when it loses it.
-        let is_within = |inner: &str, outer: &str| inner.strip_prefix(outer).is_some_and(|rest| rest.starts_with('/'));
+        let is_within = |inner: &str, outer: &str| {
+            inner.strip_prefix(outer).is_some_and(|rest| rest.starts_with('/'))
+                && draft.chosen_name.as_ref().is_none_or(|chosen| outer.starts_with(chosen))
+        };
         manifest.0.retain(|name, stored| {
             let mut renamed = draft.layers.iter().filter(|(new, _)| is_within(new, name) || is_within(name, new));
             draft.layers.contains_key(name) || !renamed.any(|(_, layer)| layer.counts.is_of_a_kind_with(stored.counts))
@@ -35,7 +38,16 @@ impl<'a> Change<'a> {
             .iter()
             .filter(|&(name, layer)| manifest.0.insert(name.clone(), layer.clone()).as_ref() != Some(layer));
         let summary = changed.map(|(name, layer)| format!("{name} ({})", layer.counts)).collect::<Vec<_>>().join(", ");
-        Ok(Self { base, summary: format!("import {summary}"), manifest, draft: Some(draft) })
+        let mut change = Self { base, summary: format!("import {summary}"), manifest, draft: Some(draft) };
+        if let removed @ [_, ..] = &change.removed()[..] {
+            change.summary += &format!(", in place of {}", removed.join(", "));
+        }
+        Ok(change)
+    }
+
+    /// The layers that go.
+    pub fn removed(&self) -> Vec<String> {
+        self.base.manifest.0.keys().filter(|name| !self.manifest.0.contains_key(*name)).cloned().collect()
     }
 
     /// An import that also removes those of the `former` layers that the draft does not have.

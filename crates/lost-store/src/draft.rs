@@ -16,6 +16,8 @@ const IN_MEMORY: usize = 8 << 20;
 #[derive(Default)]
 pub struct Draft {
     pub(crate) layers: BTreeMap<String, Layer>,
+    /// The name that the user gave its layers, if they are not named after their files.
+    pub chosen_name: Option<String>,
     /// The layer that is being written.
     open: Option<(String, Writer)>,
     chunks: HashMap<Digest, Spooled>,

@@ -20,6 +20,7 @@ pub type Progress<'a> = dyn FnMut(&str, u64, Option<u64>) + 'a;
 /// Adds the records of files to a draft.
 pub fn read(draft: &mut Draft, paths: &[PathBuf], reading: &Reading, progress: &mut Progress<'_>) -> Result<Report> {
     let (mut report, mut count) = (Report::default(), 0);
+    draft.chosen_name.clone_from(&reading.layer);
     for path in paths {
         report.absorb(lost_gis::read(path, reading, &mut |layer, record| {
             count += 1;
@@ -62,6 +63,8 @@ pub struct Applied {
     /// None when nothing was committed.
     pub revision: Option<u64>,
     pub is_unchanged: bool,
+    /// The layers that go.
+    pub removed: Vec<String>,
     pub impact: Impact,
     /// Why it is, or would be, held back.
     pub losses: Vec<String>,
@@ -97,6 +100,7 @@ pub fn apply(
                     base: change.base.number,
                     revision: committed?,
                     is_unchanged: change.is_empty(),
+                    removed: change.removed(),
                     impact,
                     losses,
                 });

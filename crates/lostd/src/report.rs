@@ -179,6 +179,7 @@ impl ChangeReport {
             records: layer.records,
             skipped: layer.skipped.iter().map(|(cause, (count, _))| (*cause, *count)).collect(),
         };
+
         Self {
             revision: applied.revision,
             base: applied.base,
@@ -186,9 +187,13 @@ impl ChangeReport {
             held_back: applied.losses.clone(),
             impact,
             layers: read.layers.iter().map(layer).collect(),
-            notices: notices(read),
+            notices: notices(read).into_iter().chain(removals(applied)).collect(),
         }
     }
+}
+
+pub fn removals(applied: &Applied) -> impl Iterator<Item = String> {
+    applied.removed.iter().map(|layer| format!("this removes the layer {layer}"))
 }
 
 pub fn notices(read: &lost_gis::Report) -> Vec<String> {

@@ -55,13 +55,17 @@ impl AddressBook {
         } else {
             self.numbered(&named, number, at)
         };
-        // A street that has the name and the number goes before one that has the name as an alias.
         let is_own = |site: &Site<'_>| !self.is_alias(site.home().street, &name);
-        if numbered.iter().any(is_own) {
-            numbered.retain(|site| is_own(site));
+        // Further elements could then lead to other records.
+        let is_contested = numbered.iter().any(|site| !is_own(site) || self.value(site.home().detail, Hnp) != EMPTY);
+        if is_contested {
+            numbered.retain(|&mut site| self.fits_prefix(site, address));
+            // A street's own name goes before another's alias, unless the postal code speaks for that one alone.
+            let has_code = |site: &Site<'_>| self.agrees_on(*site, Pc, self.loose(address, Pc)) == Some(true);
+            if numbered.iter().any(|site| is_own(site) && (has_code(site) || !numbered.iter().any(has_code))) {
+                numbered.retain(|site| is_own(site));
+            }
         }
-        let has_prefix = numbered.iter().any(|site| self.value(site.home().detail, Hnp) != EMPTY);
-        numbered.retain(|&mut site| self.fits_prefix(site, address));
         let (is_exact, best, anywhere_on) = (!numbered.is_empty(), Sites::new(), Ids::new());
         let mut placement = Placement {
             book: self,
@@ -70,16 +74,17 @@ impl AddressBook {
             name,
             number,
             named,
-            is_settled: is_exact && !is_in_villages && !has_prefix && number != NO_NUMBER,
+            is_settled: is_exact && !is_in_villages && !is_contested && number != NO_NUMBER,
             numbered,
             best,
             anywhere_on,
             is_anywhere_in_town: false,
             village: None,
         };
-        if !is_exact && placement.doubted().is_none() {
-            placement.widen(address, budget)?;
-            placement.numbered.retain(|&mut site| self.fits_prefix(site, address));
+        match placement.doubted() {
+            None if !is_exact => placement.widen(address, budget)?,
+            Some(A3) => placement.widen_where_no_town_is_named(address, budget)?,
+            _ => {}
         }
         placement.best = placement.numbered.clone();
         if placement.best.len() > 1 {
@@ -91,10 +96,15 @@ impl AddressBook {
 
     /// In a grid of numbers, S10 may lie miles from N10.
     fn fits_prefix(&self, site: Site<'_>, address: &CivicAddress) -> bool {
-        let loose =
-            |prefix: Option<&str>| Some(self.vocabulary.loose(Some(Hnp), prefix?)).filter(|own| !own.is_empty());
+        let loose = |prefix: Option<&str>| Some(self.vocabulary.name(prefix).key).filter(|key| !key.is_empty());
         let is_alike = |asked| loose(self.spelled(site.home().detail, Hnp)).is_none_or(|held| held == asked);
         loose(address.get(Hnp)).is_none_or(is_alike)
+    }
+
+    /// Whether a record has this postal code or name, in the form for routing. None when either is missing.
+    fn agrees_on(&self, site: Site<'_>, element: CivicElement, wanted: Option<Symbol>) -> Option<bool> {
+        let held = self.vocabulary.loose(Some(element), self.spelled(site.home().postal, element)?);
+        Some(wanted? == self.symbol(&held))
     }
 
     /// The points that have no plain number, but the address's mile post or its lettered number.
@@ -141,12 +151,15 @@ impl AddressBook {
 
 impl<'a> Placement<'a> {
     fn widen(&mut self, address: &CivicAddress, budget: &mut Budget) -> Result<(), Exhausted> {
-        let (book, places) = (self.book, &self.towns.places);
+        let (book, places, number, at) = (self.book, &self.towns.places, self.number, self.at);
+        let numbered = |streets: &[u32]| -> Sites<'a> {
+            book.numbered(streets, number, at).into_iter().filter(|&site| book.fits_prefix(site, address)).collect()
+        };
         // A street with the whole name goes before one with a longer name, even if only that one has the number.
         self.anywhere_on = self.named.clone();
         if !self.name.key.is_empty() && self.named.is_empty() {
             let longer = book.streets_extending(places, &self.name, self.at, budget)?;
-            self.numbered = book.numbered(&longer, self.number, self.at);
+            self.numbered = numbered(&longer);
             if self.numbered.is_empty() {
                 self.anywhere_on = longer;
             }
@@ -166,34 +179,49 @@ impl<'a> Placement<'a> {
             streets.sort_unstable_by_key(|&street| (key(street), street));
             streets.dedup();
             for same_name in streets.chunk_by(|&a, &b| key(a) == key(b)) {
-                match book.numbered(same_name, self.number, self.at) {
+                match numbered(same_name) {
                     none if none.is_empty() => self.anywhere_on.extend_from_slice(same_name),
                     sites => self.numbered.extend(sites),
                 }
             }
         }
-        if !self.name.key.is_empty()
-            && self.numbered.is_empty()
-            && self.anywhere_on.is_empty()
-            && address.get(A3).is_some()
-        {
-            // Roads often name no town, and houses outside a town go by its name.
-            let around = book.countryside(places, budget)?;
-            self.numbered = book.numbered(&book.streets_named(&around, &self.name, self.at), self.number, self.at);
-        }
         self.is_anywhere_in_town =
             self.numbered.is_empty() && self.anywhere_on.is_empty() && self.towns.certainty >= Certainty::Implied;
+        if let Some(town) = book.loose(address, A3).filter(|_| self.is_anywhere_in_town && !self.name.key.is_empty()) {
+            // Roads often name no town, and houses outside a town go by its name.
+            let (code, name) = (book.loose(address, Pc), book.loose(address, Pcn).unwrap_or(town));
+            let is_of_town = |site| book.agrees_on(site, Pc, code).or(book.agrees_on(site, Pcn, Some(name)));
+            self.numbered = numbered(&book.streets_named(&book.countryside(places, budget)?, &self.name, at));
+            self.numbered.retain(|&mut site| is_of_town(site) != Some(false));
+            self.is_anywhere_in_town = self.numbered.iter().all(|&site| is_of_town(site).is_none());
+        }
         let is_by_postal_code = [A3, A4, A5, Pcn].into_iter().all(|element| address.get(element).is_none());
         if self.is_anywhere_in_town && is_by_postal_code && !self.name.key.is_empty() {
             // The code may be the mistake, so the same street and number elsewhere have their say.
             let mut state = book.in_state(address, 0..book.places.len() as u32, budget)?;
             state.retain(|&mut place| book.may_be_in_county(place, address));
-            self.numbered = book.numbered(&book.streets_named(&state, &self.name, self.at), self.number, self.at);
+            self.numbered = numbered(&book.streets_named(&state, &self.name, self.at));
         }
         if let Some(village) = book.loose(address, A4).filter(|_| self.is_anywhere_in_town) {
             let is_it = |place: &u32| book.place(*place).loose[4] == village;
             self.village = places.iter().any(is_it).then_some(village);
         }
+        Ok(())
+    }
+
+    /// A town that we do not know may be misspelt, or be in a county for which the data names none.
+    fn widen_where_no_town_is_named(&mut self, address: &CivicAddress, budget: &mut Budget) -> Result<(), Exhausted> {
+        let book = self.book;
+        let is_townless = |place: u32| book.place(place).exact[3] == EMPTY;
+        let townless: Ids = self.towns.places.iter().copied().filter(|&place| is_townless(place)).collect();
+        if townless.is_empty() || self.numbered.iter().any(|site| is_townless(book.street(site.home().street).place)) {
+            return Ok(());
+        }
+        let (places, exact) = (std::mem::replace(&mut self.towns.places, townless), std::mem::take(&mut self.numbered));
+        self.named.retain(|&mut street| is_townless(book.street(street).place));
+        self.widen(address, budget)?;
+        self.towns.places = places;
+        self.numbered.extend(exact);
         Ok(())
     }
 

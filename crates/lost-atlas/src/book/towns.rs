@@ -149,6 +149,14 @@ impl AddressBook {
                 && is_misspelling(&loose, town, (loose.len() / 5).min(2)).is_some()
                 && self.may_be_in_county(place, address)
         });
+        if let Some(code) = self.loose(address, Pc).filter(|_| !places.is_empty() && !townless.is_empty()) {
+            let coded = self.named(address, &[Pc], code, budget)?;
+            match [&places, &townless].map(|group| group.iter().any(|place| coded.contains(place))) {
+                [true, false] => townless.clear(),
+                [false, true] => places.clear(),
+                _ => {}
+            }
+        }
         let certainty =
             if places.is_empty() && !townless.is_empty() { Certainty::Unnamed } else { Certainty::Doubtful(A3) };
         places.extend(townless);
@@ -182,7 +190,12 @@ impl AddressBook {
         budget: &mut Budget,
     ) -> Result<bool, Exhausted> {
         let places = if region.get(A3).is_some_and(|town| !town.is_empty()) {
-            self.towns(&region.iter().filter(|(name, _)| name.known() != Some(A2)).collect(), budget)?.places
+            let region: CivicAddress =
+                region.iter().filter(|(name, _)| !matches!(name.known(), Some(A2 | Pc))).collect();
+            let mut places = self.towns(&region, budget)?.places;
+            places.extend(self.named(&region, &[A4, A5, Pcn], self.loose(&region, A3).unwrap_or(EMPTY), budget)?);
+            places.extend(self.countryside(&places, budget)?);
+            places
         } else {
             self.in_state(region, 0..self.places.len() as u32, budget)?
         };

@@ -252,12 +252,10 @@ fn features(
             _ if is_unrelated && is_listed => return Err(Error::new("lostd has no use for this layer of NENA's")),
             _ if !table.is_spatial && is_footer(&feature.values) => {
                 // With --set, a town's name is all that a civic boundary needs.
-                let may_be_town = kind == Kind::Boundaries && !is_total(&feature.values);
-                match plan
-                    .and_then(Result::ok)
-                    .filter(|_| may_be_town)
-                    .map(|plan| converter.convert(kind, plan, feature))
-                {
+                let names_place = |plan: &&Plan| plan.civic_cells(&feature.values).any(|cell| !cell.trim().is_empty());
+                let plan = plan.and_then(Result::ok).filter(names_place);
+                let plan = plan.filter(|_| kind == Kind::Boundaries && !is_total(&feature.values));
+                match plan.map(|plan| converter.convert(kind, plan, feature)) {
                     Some(Ok(records)) => Ok(records),
                     _ => {
                         layer.skip("only a note or a total", place);

@@ -53,6 +53,7 @@ impl Changing {
         if self.json {
             say_json(&report)?;
         } else {
+            report::removals(applied).for_each(|removal| tell(format!("note: {removal}")));
             show_impact(&report);
             say(match report.revision {
                 Some(revision) => format!("This is revision {revision}."),

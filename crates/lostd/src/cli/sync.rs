@@ -261,8 +261,7 @@ fn push(store: &mut Store, setup: &Setup, peer: &Peer, is_everything: bool) -> R
     );
     let mut left_out = Vec::new();
     if is_everything {
-        left_out.extend(link.reclaim(store).err().map(|cause| format!("it did not say what it has: {cause:#}")));
-        link.start_over(store)?;
+        left_out.extend(link.start_over(store)?.map(|cause| format!("it did not say what it has: {cause:#}")));
     }
     left_out.extend(sync::publish(store, setup, &atlas, &revision, now)?);
     let pushed: Vec<Result<usize>> =

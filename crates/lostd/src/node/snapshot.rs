@@ -2,10 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail};
 use lost_store::{Error, Head, Location, Store};
 
 use crate::sync;
+
+/// The space of the ledger whose one entry tells a snapshot from a database.
+const MARK: &str = "snapshot";
 
 /// One that this process has written whole.
 pub(super) struct Snapshot {
@@ -30,20 +33,25 @@ impl Snapshot {
     /// Moves a new file into place, which also mends a damaged one. What is not a snapshot is never lost.
     fn write_whole(path: &Path, source: &mut Store, head: &Head) -> Result<Self> {
         let location = Location::File(path.into());
-        match Store::open(&location).and_then(|mut there| there.history()) {
-            Ok(revisions) => ensure!(revisions.len() <= 1, "it is a database with a history; name another file"),
+        let look =
+            |mut there: Store| Ok((there.history()?.len(), there.read_ledger(|ledger| ledger.get::<()>(MARK, ""))?));
+        match Store::open(&location).and_then(look) {
+            Ok((2.., _)) => bail!("it is a database with a history; name another file"),
+            Ok((_, Some(()))) => {}
             Err(refusal @ Error::Newer(_)) => return Err(refusal.into()),
-            Err(_) if path.is_file() => {
-                let aside = path.with_added_extension("unreadable");
+            _ if path.is_file() => {
+                let aside = path.with_added_extension("replaced");
                 std::fs::rename(path, &aside)?;
-                tracing::warn!(to = %aside.display(), "the file at snapshot cannot be read as one, and was moved");
+                tracing::warn!(to = %aside.display(), "the file at snapshot is damaged or is none, and was moved");
             }
-            Err(_) => {}
+            _ => {}
         }
         let fresh = tempfile::Builder::new()
             .prefix(".snapshot")
             .tempfile_in(std::path::absolute(path)?.parent().unwrap_or(path))?;
-        source.snapshot_to(&mut Store::create(&Location::File(fresh.path().into()))?, head, sync::SERVED)?;
+        let mut target = Store::create(&Location::File(fresh.path().into()))?;
+        source.snapshot_to(&mut target, head, sync::SERVED)?;
+        target.write_ledger(|ledger| ledger.put(MARK, "", &()))?;
         fresh.persist(path)?;
         Ok(Self { path: path.into(), store: Store::open(&location)?, head: head.clone() })
     }

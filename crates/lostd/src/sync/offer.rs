@@ -20,12 +20,27 @@ pub struct Batch {
 }
 
 /// Whether a peer may have an entry: our coverage if that is what it is sent, and otherwise all else that is signed.
-/// What it has from a time when it was sent the other kind is kept up to date, or it would route by it for ever.
-fn is_for(entry: &Entry, has_had: bool, peer: &Peer, setup: &Setup) -> bool {
-    let is_its_kind = matches!(entry.origin, Origin::OurCoverage(_)) == (peer.push == Push::Coverage);
-    let is_believed =
-        !matches!(entry.origin, Origin::Peer(_)) || entry.source.parse().is_ok_and(|source| setup.trust.knows(&source));
-    (is_its_kind || has_had) && is_believed && entry.version.is_signed
+/// What it `has` from a time when it was sent the other kind is kept up to date, or it would route by it for ever.
+fn is_for<'a>(
+    peer: &'a Peer,
+    has: impl Fn(&str) -> bool + 'a,
+    entries: &[(String, Entry)],
+    setup: &'a Setup,
+) -> impl Fn(&str, &Entry) -> bool + 'a {
+    let wants_coverage = peer.push == Push::Coverage;
+    let has_our_mappings = entries.iter().any(|(key, entry)| matches!(entry.origin, Origin::OurMapping(_)) && has(key));
+    move |key, entry| {
+        let is_offered = match entry.origin {
+            Origin::OurCoverage(_) => wants_coverage || has(key),
+            Origin::OurMapping(_) => !wants_coverage || has_our_mappings,
+            // Its own are what it needs to mend a restored database.
+            Origin::Peer(_) => {
+                (!wants_coverage || has(key) || entry.source == peer.name.0.as_str())
+                    && entry.source.parse().is_ok_and(|source| setup.trust.knows(&source))
+            }
+        };
+        is_offered && entry.version.is_signed
+    }
 }
 
 /// By source, with the deletions last, so that a replacement arrives before what it replaces goes.
@@ -39,9 +54,11 @@ pub(super) fn lacking(
         return Ok(by_source);
     }
     let has: HashMap<String, Version> = ledger.all(&state::acknowledged(&peer.name.0))?.into_iter().collect();
-    for (key, entry) in ledger.all::<Entry>(ENTRIES)? {
+    let entries = ledger.all::<Entry>(ENTRIES)?;
+    let may_have = is_for(peer, |key| has.contains_key(key), &entries, setup);
+    for (key, entry) in entries.iter().cloned() {
         let is_lacking = has.get(&key) < Some(&entry.version) && entry.source != peer.name.0.as_str();
-        if is_lacking && is_for(&entry, has.contains_key(&key), peer, setup) {
+        if is_lacking && may_have(&key, &entry) {
             by_source.entry(entry.source.clone()).or_default().push(entry);
         }
     }
@@ -87,11 +104,14 @@ pub fn acknowledge(store: &mut Store, peer: &ServerName, batch: &Batch, now: Tim
     })
 }
 
-/// Makes the next push send everything, for a peer that has lost its data.
-pub(super) fn forget_acknowledgements(store: &mut Store, peer: &ServerName) -> Result<(), Error> {
+/// Makes the next push send everything. `kept` are the keys of which the peer is known to have some version.
+pub(super) fn forget_acknowledgements(store: &mut Store, peer: &ServerName, kept: &[String]) -> Result<(), Error> {
     let (space, oldest) =
         (state::acknowledged(peer), Version { updated: Timestamp::UNIX_EPOCH, is_deletion: false, is_signed: false });
-    store.write_ledger(|ledger| ledger.keys(&space)?.iter().try_for_each(|key| ledger.put(&space, key, &oldest)))
+    store.write_ledger(|ledger| {
+        ledger.keys(&space)?.iter().try_for_each(|key| ledger.delete(&space, key))?;
+        kept.iter().try_for_each(|key| ledger.put(&space, key, &oldest))
+    })
 }
 
 /// RFC 6739 §4.2: what the peer does not list or has an older version of, and the deletions of what it lists.
@@ -109,10 +129,11 @@ pub fn answer_get(
     };
     store.read_ledger(|ledger| {
         let entries = ledger.all::<Entry>(ENTRIES)?;
+        let may_have = is_for(peer, |key| listed.contains_key(key), &entries, setup);
         entries
             .iter()
             .filter(is_wanted)
-            .filter(|(key, entry)| is_for(entry, listed.contains_key(key), peer, setup))
+            .filter(|(key, entry)| may_have(key, entry))
             .map(|(_, entry)| document(ledger, entry))
             .collect()
     })

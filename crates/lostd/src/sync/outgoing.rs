@@ -9,7 +9,7 @@ use anyhow::{Context, Result, bail};
 use jiff::Timestamp;
 use lost_client::{Client, Url};
 use lost_proto::Fault;
-use lost_proto::sync::{Document, Message};
+use lost_proto::sync::{Document, Fingerprint, Message};
 use lost_store::Store;
 use tokio::runtime::Runtime;
 
@@ -70,28 +70,31 @@ impl<'a> Link<'a> {
         Ok(sent)
     }
 
-    /// Makes the next pushes send everything again.
-    pub fn start_over(&self, store: &mut Store) -> Result<()> {
-        Ok(offer::forget_acknowledgements(store, &self.peer.name.0)?)
+    /// Makes the next pushes send everything again. It asks the peer which of our own mappings it has, since this
+    /// database may not know them all, and returns why if the peer does not say.
+    pub fn start_over(&self, store: &mut Store) -> Result<Option<anyhow::Error>> {
+        let (name, mut listed) = (self.setup.config.name(), fingerprints(store)?);
+        // Only a mapping that is listed is answered with its deletion.
+        listed
+            .iter_mut()
+            .filter(|print| print.source == *name)
+            .for_each(|print| print.last_updated = Timestamp::UNIX_EPOCH);
+        let documents = self.get(store, listed);
+        let kept = reclaim(store, &self.setup.trust, documents.as_deref().unwrap_or_default(), Timestamp::now())?;
+        offer::forget_acknowledgements(store, &self.peer.name.0, &kept)?;
+        Ok(documents.err())
     }
 
-    /// What the peer has and we lack.
-    fn get(&self, store: &mut Store) -> Result<Vec<Document>> {
-        let request = Message::GetMappings(fingerprints(store)?);
-        match self.exchange(store, &request)? {
+    fn get(&self, store: &mut Store, listed: Vec<Fingerprint>) -> Result<Vec<Document>> {
+        match self.exchange(store, &Message::GetMappings(listed))? {
             Message::Mappings(documents) => Ok(documents),
             _ => bail!("it answered a pull with something else"),
         }
     }
 
-    /// Learns which of our own mappings the peer has in a version that this database does not know.
-    pub fn reclaim(&self, store: &mut Store) -> Result<()> {
-        let documents = self.get(store)?;
-        reclaim(store, &self.setup.trust, &documents, Timestamp::now())
-    }
-
     pub fn pull(&self, store: &mut Store) -> Result<Pulled> {
-        let documents = self.get(store)?;
+        let listed = fingerprints(store)?;
+        let documents = self.get(store, listed)?;
         let (name, mut by_source) = (&self.peer.name.0, BTreeMap::<_, Vec<Document>>::new());
         for document in documents {
             by_source.entry(document.claimed_source()).or_default().push(document);

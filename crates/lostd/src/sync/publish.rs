@@ -98,10 +98,11 @@ pub fn publish(
 }
 
 /// Takes note of what we once signed and no longer know of, as after a backup was restored. The next [`publish`] then
-/// signs the present state, or a deletion, with a later time.
-pub(super) fn reclaim(store: &mut Store, trust: &Trust, documents: &[Document], now: Timestamp) -> Result<()> {
+/// signs the present state, or a deletion, with a later time. Returns the keys of all that are ours among `documents`.
+pub(super) fn reclaim(store: &mut Store, trust: &Trust, documents: &[Document], now: Timestamp) -> Result<Vec<String>> {
     let own: Vec<_> = documents.iter().filter_map(|document| Some((trust.own(document, now)?, document))).collect();
     store.write_ledger(|ledger| {
+        let mut keys = Vec::new();
         for (mapping, document) in own {
             let kind = if mapping.source_id().starts_with(COVERAGE) { Origin::OurCoverage } else { Origin::OurMapping };
             let (updated, is_deletion) = (mapping.last_updated(), mapping.service().is_none());
@@ -112,11 +113,12 @@ pub(super) fn reclaim(store: &mut Store, trust: &Trust, documents: &[Document], 
                 origin: kind(Digest::default()),
                 facts: None,
             };
+            keys.push(entry.key());
             if ledger.get::<Entry>(ENTRIES, &entry.key())?.map(|known| known.version) < Some(entry.version) {
                 state::store(ledger, &Item { entry, document: document.as_xml().into(), served: None }, None)?;
             }
         }
-        Ok(())
+        Ok(keys)
     })
 }
 

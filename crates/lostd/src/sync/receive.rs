@@ -137,7 +137,11 @@ fn set_aside(ledger: &mut Ledger<'_>, source: &str, items: &mut Vec<Item>) -> Re
         // Whatever makes room waits with the mapping that may fill it, so that no place is left without a route.
         let making_room =
             if item.entry.version.is_deletion { Some("is deleted") } else { given_up.as_ref().map(|_| "shrinks") };
-        if let Some(reason) = suspicion.as_deref().or(making_room.filter(|_| is_suspicious)) {
+        // An earlier version of it may be waiting for just that reason.
+        let has_waited =
+            given_up.as_ref().map(|old| old.version.updated).zip(ledger.get::<Version>(ASKED, &item.entry.key())?);
+        let must_wait = is_suspicious || has_waited.is_some_and(|(served, asked)| served < asked.updated);
+        if let Some(reason) = suspicion.as_deref().or(making_room.filter(|_| must_wait)) {
             changes.push(format!("{} {reason}", item.entry.source_id));
             waiting.push(item);
         } else {

@@ -18,6 +18,7 @@ pub(super) struct Past {
     vacated: Vec<Entry>,
 }
 
+#[derive(Clone)]
 struct Area {
     region: Region,
     civic: Vec<CivicAddress>,
@@ -48,15 +49,18 @@ impl Past {
         if others.is_empty() {
             return Ok(None);
         }
-        let mut gained = Area::of(xml)?;
-        let least = LEAST_M2.min(gained.region.area() / 2.0);
+        let (whole, mut own) = (Area::of(xml)?, Vec::new());
+        let least = LEAST_M2.min(whole.region.area() / 2.0);
         for (entry, _) in same.into_iter().filter(|(_, old)| old.service == new.service) {
-            if let Some(had) = Area::served(ledger, entry)? {
-                gained = gained.less(&had);
-            }
+            own.extend(Area::served(ledger, entry)?);
         }
         for (entry, old) in others {
-            let (shares_addresses, shared_m2) = match Area::served(ledger, entry)? {
+            let rival = Area::served(ledger, entry)?;
+            // The smaller boundary wins, so a URI gains even within its own area when it comes to be the smaller.
+            let size = rival.as_ref().map(|rival| rival.region.area()).filter(|&size| whole.region.area() < size);
+            let won = own.iter().filter(|had| size.is_none_or(|size| had.region.area() < size));
+            let gained = won.fold(whole.clone(), Area::less);
+            let (shares_addresses, shared_m2) = match rival {
                 Some(had) => (
                     had.civic.iter().any(|a| gained.civic.iter().any(|b| covers(a, b) || covers(b, a))),
                     had.region.overlap(&gained.region),

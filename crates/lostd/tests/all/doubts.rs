@@ -56,6 +56,8 @@ fn a_county_without_towns_takes_no_other_countys_addresses() {
             ("A3=Springfeld,RD=Main,STS=Street,HNO=10", "notFound"),
             ("A2=Hill,A3=Springfeld,RD=Main,STS=Street,HNO=10", "west"),
             ("A2=Rural,A3=Springfield,PC=03002,RD=Main,STS=Street,HNO=10", "east"),
+            ("A3=Springfeld,PC=03002,RD=Main,HNO=12", "east"),
+            ("A3=Springfeld,RD=Main,STS=Street,HNO=12", "east"),
             ("A2=Rural,A3=Anywhere,RD=Mian,STS=Street,HNO=10", "east"),
         ],
     );
@@ -67,7 +69,8 @@ fn a_street_that_the_town_lacks_is_sought_where_its_county_names_no_town() {
         &["Hill,Weston,,Main,Street,,10,,,,west", "Hill,,,Fern,Road,,7,Weston,,,east", "Coos,,,Elm,Road,,7,,,,east"],
         &[road(json!([[[10.14, 50.05], [10.15, 50.05]]]), "A2=Hill,RD=Pine Road,from_l=1,to_l=99")],
         &[
-            ("A3=Weston,RD=Pine,STS=Road,HNO=7", "east"),
+            ("A3=Weston,RD=Pine,STS=Road,HNO=7", "notFound"),
+            ("A3=Weston,PCN=Other,RD=Fern,STS=Road,HNO=7", "west"),
             ("A3=Weston,RD=Fern,STS=Road,HNO=7", "east"),
             ("A3=Weston,RD=Elm,STS=Road,HNO=7", "west"),
         ],
@@ -95,7 +98,8 @@ fn aliases_run_together_names_and_number_prefixes_are_told_apart() {
     check(
         &[
             ",T,,Main,Street,,10,,,,west",
-            ",T,,Depot,Road,,10,,,Main Street,east",
+            ",T,,Depot,Road,,10,,03002,Main Street,east",
+            ",T,,Lake,Road,N,10,,,,west",
             ",T,,Depot,Road,,12,,,,east",
             ",T,North,Ash,Street,,10,,,,west",
             ",T,,Nash,Street,,12,,,,east",
@@ -108,7 +112,9 @@ fn aliases_run_together_names_and_number_prefixes_are_told_apart() {
             ("A3=T,RD=Main,STS=Street,HNO=12", "east"),
             ("A3=T,RD=Nash,STS=Street,HNO=10", "east"),
             ("A3=T,RD=N Ash St,HNO=12", "west"),
-            ("A3=T,RD=Grid,STS=Road,HNP=N,HNO=10", "west"),
+            ("A3=T,RD=Main,STS=Street,HNO=10,PC=03002", "notFound"),
+            ("A3=T,RD=Lake,HNP=S,HNO=10", "west"),
+            ("A3=T,RD=Grid,STS=Road,HNP=North,HNO=10", "west"),
             ("A3=T,RD=Grid,STS=Road,HNO=10", "west"),
             ("A3=T,RD=Grid,STS=Road,HNP=S,HNO=10", "notFound"),
         ],

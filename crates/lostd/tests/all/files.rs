@@ -36,7 +36,7 @@ fn of(name: &str, content: impl AsRef<[u8]>) -> Result<Vec<String>, String> {
     read(&Folder::with(name, content), name, &Reading::default())
 }
 
-fn zipped(files: &[(&str, &[u8])]) -> Vec<u8> {
+pub fn zipped(files: &[(&str, &[u8])]) -> Vec<u8> {
     let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
     for (name, content) in files {
         archive.start_file(*name, zip::write::SimpleFileOptions::default()).unwrap();
@@ -188,6 +188,8 @@ fn a_civic_boundary_is_neither_widened_nor_dropped_unawares() {
     let folder = Folder::with("a.csv", "town,contact,notes\nWeston,desk,x\nEaston,,\nTotal,2,");
     let import = "import a.csv --db a.db --set service=urn:service:sos --set uri=sip:{town}@b.example --set A3={town}";
     folder.lostd(import).exits(0).says(&["2 boundaries"]);
+    folder.write("a.csv", "town,A2,A4\nWeston,Hill,Mills\nExported in May,,");
+    folder.lostd(&import.replace("A3={town}", "A1=NH --force")).exits(0).says(&["1 boundary"]);
 }
 
 #[test]

@@ -28,13 +28,21 @@ fn revisions(folder: &Folder) -> usize {
 #[test]
 fn a_file_that_gains_or_loses_a_table_still_replaces_its_layer() {
     let folder = loaded();
-    for (layer, user) in [("zones/psap", "second"), ("zones", "third")] {
-        folder.write("new.geojson", two_halves().replace("sip:west", &format!("sip:{user}")));
-        folder.lostd(&format!("import new.geojson --layer {layer} --db a.db")).exits(0);
-        assert_eq!(folder.serve("--db a.db").ask(sos(&point(50.05, 10.05))).outcome(), user);
+    let route = || folder.serve("--db a.db").ask(sos(&point(50.05, 10.05))).outcome();
+    for (user, homes, removed) in [("second", Some(ADDRESSES), "zones"), ("third", None, "zones/psap")] {
+        let psap = two_halves().replace("sip:west", &format!("sip:{user}"));
+        let files: Vec<_> = homes
+            .map(|homes| ("a.csv", homes.as_bytes()))
+            .into_iter()
+            .chain([("psap.json", psap.as_bytes())])
+            .collect();
+        folder.write("zones.zip", crate::files::zipped(&files));
+        folder.lostd("import zones.zip --db a.db").exits(0).says(&[&format!("removes the layer {removed}\n")]);
+        assert_eq!(route(), user);
     }
-    folder.lostd("import homes.csv --layer zones/homes --db a.db").exits(0);
-    assert_eq!(folder.serve("--db a.db").ask(sos(&point(50.05, 10.05))).outcome(), "third");
+    folder.write("north.geojson", collection(&[zone("north", "sos", [10.0, 51.0, 10.1, 51.1])]));
+    folder.lostd("import north.geojson --layer zones/north --db a.db").exits(0);
+    assert_eq!(route(), "third");
 }
 
 #[test]

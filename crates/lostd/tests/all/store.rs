@@ -103,12 +103,14 @@ fn a_snapshot_overwrites_no_other_data_and_follows_its_setting() {
     server.process.wait_for("a database with a history");
     assert_eq!(revisions("b.db"), revisions("a.db"));
 
-    for name in ["first", "second"] {
-        folder.write(name, "Some notes, which are no snapshot.");
+    folder.write("notes", "Some notes, which are no snapshot.");
+    folder.lostd("import zones.geojson --db other.db").exits(0);
+    for name in ["notes", "other.db"] {
+        let before = std::fs::read(folder.path(name)).unwrap();
         configure(name);
         server.process.signal(rustix::process::Signal::HUP);
         eventually(|| revisions(name).contains("remove zones"));
-        assert_eq!(folder.read(&format!("{name}.unreadable")), "Some notes, which are no snapshot.");
+        assert_eq!(std::fs::read(folder.path(&format!("{name}.replaced"))).unwrap(), before);
     }
 }
 

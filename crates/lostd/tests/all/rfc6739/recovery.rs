@@ -61,14 +61,23 @@ fn mappings_that_a_peer_has_are_kept_up_when_it_is_sent_only_coverage() {
     let pair = pushing();
     pair.configure_west("coverage");
     pair.publish("1", "second");
-    pair.import_west(&[with(zone("third", "sos", WEST), "sourceId=2")]);
-    pair.west("sync push").exits(0);
+    pair.publish("2", "third");
+    pair.west("sync push --all").exits(0);
+    pair.publish("3", "fourth");
+    pair.folder.lostd("sync forget west.example --config east.toml").exits(0);
+    pair.west("sync push --all").exits(0).says(&["1 sent"]);
     eventually(|| pair.west_goes_to() == "west.example");
 }
 
 #[test]
 fn pushing_everything_after_a_restore_undoes_what_came_since_the_backup() {
-    let pair = pushing();
+    let mut pair = pushing();
+    pair.edit(
+        "east.toml",
+        "[[sync.authorities]]",
+        "push = 'coverage'\nurl = 'https://127.0.0.1:1/sync'\n[[sync.authorities]]",
+    );
+    pair.restart();
     pair.west("copy --to backup.db").exits(0);
     pair.publish("1", "second");
     pair.publish("2", "third");

@@ -69,6 +69,7 @@ fn a_district_that_is_split_keeps_its_route_until_the_new_half_is_approved() {
     let mut pair = Pair::new("approve = 'changed-uri'");
     pair.push(&[western("1", 2020, Some("first"))]);
     pair.push(&[strip("1", 2021, Some("first"), [10.0, 10.04]), strip("2", 2021, Some("thief"), [10.04, 10.09])]);
+    pair.push(&[strip("1", 2022, Some("first"), [10.0, 10.04])]);
     pair.folder.lostd("sync reject --all --config east.toml").exits(0).says(&["1 shrinks"]);
     pair.restart();
     assert_eq!(pair.west_goes_to(), "first");
@@ -93,6 +94,15 @@ fn approval_cannot_be_avoided_by_going_in_steps() {
         steps.chunks(1).for_each(|step| assert_eq!(pair.push(step), ""));
         assert_eq!(pair.record().iter().position(|outcome| outcome == "held"), Some(steps.len()), "{steps:?}");
     }
+}
+
+#[test]
+fn a_county_may_be_sent_again_but_not_take_its_city_unapproved() {
+    let pair = Pair::new("approve = 'changed-uri'");
+    pair.push(&[western("county", 2020, Some("county")), strip("city", 2020, Some("city"), [10.04, 10.06])]);
+    pair.push(&[western("county", 2021, Some("county")), strip("city", 2021, Some("city"), [10.04, 10.06])]);
+    pair.push(&[strip("within", 2021, Some("county"), [10.045, 10.055])]);
+    assert_eq!(pair.record(), ["added", "added", "updated", "updated", "held"]);
 }
 
 #[test]
