@@ -116,6 +116,37 @@ fn curl_is_answered_over_tls_1_2_and_1_3_and_http_2_and_sees_a_reloaded_certific
 }
 
 #[test]
+fn a_file_in_a_missing_folder_fails_the_check() {
+    for key in ["db", "snapshot", "log.queries"] {
+        let folder = Folder::with("c.toml", format!("{key} = 'missing/file'"));
+        folder.lostd("config check --config c.toml").exits(1).says(&[key, "missing"]);
+    }
+}
+
+#[test]
+fn a_served_folder_is_as_new_as_its_newest_file() {
+    let folder = Folder::new();
+    std::fs::create_dir(folder.path("data")).unwrap();
+    folder.write("data/zones.geojson", two_halves());
+    for (name, days) in [("data/zones.geojson", 2), ("data", 1)] {
+        let time = std::time::UNIX_EPOCH + std::time::Duration::from_secs(86_400 * days);
+        std::fs::File::open(folder.path(name)).unwrap().set_modified(time).unwrap();
+    }
+    let reply = folder.serve("data").ask(sos(&point(50.05, 10.05)));
+    assert_eq!(reply.attributes("mapping", "lastUpdated"), ["1970-01-03T00:00:00Z"]);
+}
+
+#[test]
+fn a_resolver_gives_no_more_mappings_than_its_own_limit() {
+    let (parent, folder) = (town(), Folder::new());
+    let forest = format!("[forest]\nparent = 'up.example'\nservers = {{ 'up.example' = '{}' }}", parent.url());
+    folder.write("c.toml", format!("name = 'down.example'\nrouting.max-mappings = 1\n{forest}"));
+    let request = find(&circle(50.05, 10.099, 900.0), "sos", r#"recursive="true""#);
+    assert_eq!(parent.ask(&request).outcome(), "west east");
+    assert_eq!(folder.serve("--config c.toml").ask(&request).outcome(), "west");
+}
+
+#[test]
 fn a_mistyped_database_draws_a_warning() {
     let folder = Folder::with("zones.geojson", two_halves());
     folder.lostd("import zones.geojson --db a.db").exits(0);
