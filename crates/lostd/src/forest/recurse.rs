@@ -21,14 +21,20 @@ const MOST_IN_FLIGHT: usize = 4096;
 
 impl Node {
     /// The reply, if the cache has a fresh mapping from each of the servers.
-    pub(crate) fn cached(&self, query: &FindService, referees: &[Referee], now: Timestamp) -> Option<Response> {
+    pub(crate) fn cached(
+        &self,
+        serving: &Serving,
+        query: &FindService,
+        referees: &[Referee],
+        now: Timestamp,
+    ) -> Option<Response> {
         let fresh = |referee: &Referee| {
             self.resolver.cache.get(&referee.server.clone().into(), query, now).filter(|cached| cached.is_fresh)
         };
         let mut replies = referees.iter().map(|referee| {
             fresh(referee).map(|cached| Response::FindService(for_seeker(query, cached.response, cached.reference)))
         });
-        let (first, most) = (replies.next()??, self.serving.load().setup.config.routing.max_mappings);
+        let (first, most) = (replies.next()??, serving.setup.config.routing.max_mappings);
         let merged = replies.try_fold(first, |merged, next| Some(merge(merged, next?, most)))?;
         self.metrics.count(Counter::CacheHits);
         Some(merged)

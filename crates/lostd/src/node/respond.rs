@@ -168,7 +168,7 @@ impl Node {
             }
             (Answer::Reply(response), _) => Ok(response),
             (Answer::Refer(referees), Request::FindService(query)) if query.recursive => {
-                self.cached(query, &referees, now).ok_or(referees)
+                self.cached(serving, query, &referees, now).ok_or(referees)
             }
             (Answer::Refer(referees), Request::ListServicesByLocation(query)) if query.recursive => Err(referees),
             (Answer::Refer(referees), _) => {
