@@ -4,15 +4,20 @@ use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
 use jiff::Timestamp;
+use lost_address::{AddressIndex, Depth, SegmentBuilder, Vocabulary};
 use lost_atlas::chunk::{self, Writer};
-use lost_atlas::{Answer, Atlas, BookBuilder, Effort, Record, Settings, Stamps, Territory};
+use lost_atlas::{Address, Answer, Atlas, Effort, Period, Record, Settings, Stamps, Territory};
+use lost_geo::Budget;
 use lost_gis::Reading;
 use lost_proto::signature::{Certificate, verify};
 use lost_proto::sync::Message;
-use lost_proto::{Faults, Limits, Location, Request, Response, ServerName, draft00};
+use lost_proto::{
+    CivicAddress, CivicElement, Faults, Limits, Location, Position, Request, Response, ServerName, draft00,
+};
 
 static NAME: LazyLock<ServerName> = LazyLock::new(|| "fuzz.example".parse().expect("it is a name"));
 static NOW: LazyLock<Timestamp> = LazyLock::new(|| "2027-01-01T00:00:00Z".parse().expect("it is a time"));
+static VOCABULARY: LazyLock<Arc<Vocabulary>> = LazyLock::new(Arc::default);
 static ATLAS: LazyLock<Atlas> = LazyLock::new(|| {
     let files: [(&str, &[u8]); 2] = [
         ("a.geojson", include_bytes!("../inputs/geojson/mixed")),
@@ -23,17 +28,18 @@ static ATLAS: LazyLock<Atlas> = LazyLock::new(|| {
 
 /// Stores the records and reads them back, as the server does.
 fn atlas(records: Vec<Record>) -> Atlas {
-    let (mut writer, mut territory, mut book) =
-        (Writer::default(), Territory::default(), BookBuilder::new(Arc::default(), *NOW));
+    let (mut writer, mut territory, mut segment) =
+        (Writer::default(), Territory::default(), SegmentBuilder::new(VOCABULARY.clone(), *NOW, 0));
     let full: Vec<_> = records.into_iter().filter_map(|record| writer.push(record)).collect();
     for chunk in full.into_iter().chain(writer.finish()) {
         chunk::records(&chunk.bytes)
             .expect("what was stored can be read")
             .into_iter()
             .for_each(|record| territory.add(record));
-        book.add(&chunk.bytes).expect("what was stored can be indexed");
+        chunk::index(&chunk.bytes, &mut segment).expect("what was stored can be indexed");
     }
-    Atlas::new(&territory, &Stamps::default(), &[], Arc::new(book.finish()), Settings::new(NAME.clone()), *NOW)
+    let addresses = AddressIndex::new(VOCABULARY.clone(), vec![Arc::new(segment.finish([0; 20]))]);
+    Atlas::new(&territory, &Stamps::default(), &[], Arc::new(addresses), Settings::new(NAME.clone()), *NOW)
 }
 
 /// Reads the first of some files.
@@ -81,7 +87,7 @@ pub fn request(input: &[u8]) {
             match ATLAS.answer(&request, *NOW, Effort::Full).expect("full effort answers") {
                 Answer::Reply(response) => {
                     let mut direct = String::new();
-                    if matches!(&request, Request::FindService(query) if ATLAS.answer_directly(query, *NOW, &mut direct))
+                    if matches!(&request, Request::FindService(query) if ATLAS.answer_directly(query, *NOW, &mut direct).is_some())
                     {
                         assert_eq!(direct, response.to_xml());
                     }
@@ -167,4 +173,30 @@ pub fn geopackage(input: &[u8]) {
         .and_then(|db| db.execute_batch(TABLES).and_then(|()| db.execute("UPDATE a SET shape = ?1", [input])));
     written.expect("it can be written");
     atlas(records(file.path(), Reading::default()));
+}
+
+/// Two addresses, a line each, with the values of these elements between bars. The first is a record. It finds itself,
+/// and the second finds it or not within a bounded amount of work.
+pub fn address(bytes: &[u8]) {
+    use CivicElement::*;
+    let text = String::from_utf8_lossy(bytes);
+    let read = |line: &str| -> CivicAddress {
+        let elements = [Rd, Hno, A3, Country, Sts, Prd, Stp, Hnp, Hns, Unit, A4, A2, Pc, Pcn, Pom];
+        let address: CivicAddress = elements.into_iter().zip(line.split('|')).collect();
+        address.iter().filter(|(_, value)| !value.is_empty()).collect()
+    };
+    let (held, asked) =
+        text.split_once('\n').map_or_else(|| (read(&text), read("")), |(held, asked)| (read(held), read(asked)));
+    let position = Position::from_lat_lon(44.0, -72.0).expect("it is on the Earth");
+    let atlas =
+        atlas(vec![Record::Address(Address { id: None, civic: held.clone(), position, period: Period::ALWAYS })]);
+    let find = |address| {
+        atlas.addresses().find(address, 0, Depth::Route, &mut Budget::new(40_000)).expect("the work is bounded")
+    };
+    if held.get(Rd).is_some() && held.get(Hno).is_some() {
+        assert_eq!(find(&held).spots(0.0).collect::<Vec<_>>(), [[-72.0, 44.0]], "{held}");
+    }
+    let (found, budget) = (find(&asked), &mut Budget::unlimited());
+    assert!(found.spots(0.0).count() <= 4 && found.region(budget).is_ok() && found.completed(&asked, budget).is_ok());
+    assert!(found.similar(&asked, 5, budget).is_ok_and(|similar| similar.len() <= 1));
 }

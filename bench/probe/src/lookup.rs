@@ -5,8 +5,9 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::Result;
+use lost_address::Depth;
 use lost_atlas::{Answer, Atlas, Effort, Settings};
-use lost_geo::{Index, xy};
+use lost_geo::{Budget, Index, xy};
 use lost_proto::{Limits, Place, Request, Timestamp};
 use lost_store::{Location, Store};
 use serde_json::{Value, json};
@@ -14,9 +15,9 @@ use serde_json::{Value, json};
 pub fn run(db: &str, cases: &[(&str, &str)]) -> Result<Value> {
     let (mut store, now) = (Store::open(&Location::File(db.into()))?, Timestamp::now());
     let revision = store.head()?.revision;
-    let book = Arc::new(store.book(&revision.manifest, Arc::default(), now)?);
+    let index = store.addresses(&revision.manifest, Arc::default(), now, None)?;
     let (territory, settings) = (store.territory(&revision.manifest)?, Settings::new("probe.example".parse()?));
-    let atlas = Atlas::new(&territory, &store.stamps(&revision)?, &[], book, settings, now);
+    let atlas = Atlas::new(&territory, &store.stamps(&revision)?, &[], index, settings, now);
     let read = |(_, xml): &(&str, &str)| Request::from_xml(xml.as_bytes(), &Limits::default());
     let requests = cases.iter().map(read).collect::<Result<Vec<_>, _>>()?;
     let point = |request: &Request| match request.location()?.place() {
@@ -34,7 +35,8 @@ pub fn run(db: &str, cases: &[(&str, &str)]) -> Result<Value> {
     let answer = |case: &(&str, &str)| {
         reply.clear();
         let request = read(case).ok()?;
-        let is_done = matches!(&request, Request::FindService(query) if atlas.answer_directly(query, now, &mut reply));
+        let is_done =
+            matches!(&request, Request::FindService(query) if atlas.answer_directly(query, now, &mut reply).is_some());
         if !is_done && let Ok(Answer::Reply(response)) = atlas.answer(&request, now, Effort::Full) {
             response.write_xml(&mut reply);
         }
@@ -43,7 +45,7 @@ pub fn run(db: &str, cases: &[(&str, &str)]) -> Result<Value> {
     Ok(json!({
         "answer": nanoseconds(cases, answer),
         "point": nanoseconds(&points, |&point| index.at(point)),
-        "address": nanoseconds(&addresses, |address| atlas.book().exact(address, now.as_second())),
+        "address": nanoseconds(&addresses, |address| atlas.addresses().find(address, now.as_second(), Depth::Route, &mut Budget::unlimited())),
     }))
 }
 

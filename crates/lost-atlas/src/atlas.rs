@@ -14,7 +14,7 @@ use crate::answer::direct::Fragments;
 use crate::service::{Layer, Services, canonical};
 use crate::stamp::families;
 use crate::zone::Safe;
-use crate::{AddressBook, Period, Stamps, Territory, Zone, boundary_key};
+use crate::{AddressIndex, Period, Stamps, Territory, Zone, boundary_key};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
@@ -50,7 +50,7 @@ pub struct Atlas {
     pub(crate) settings: Settings,
     pub(crate) services: Services,
     pub(crate) provisioning: Vec<(Period, Region)>,
-    pub(crate) book: Arc<AddressBook>,
+    pub(crate) addresses: Arc<AddressIndex>,
     pub(crate) by_key: HashMap<String, Arc<ServiceBoundary>>,
     /// When zones begin and end, in order.
     pub(crate) changes: Vec<i64>,
@@ -62,7 +62,7 @@ impl Atlas {
         territory: &Territory,
         stamps: &Stamps,
         held: &[Mapping],
-        book: Arc<AddressBook>,
+        addresses: Arc<AddressIndex>,
         settings: Settings,
         now: Timestamp,
     ) -> Self {
@@ -77,7 +77,7 @@ impl Atlas {
         changes.sort_unstable();
         changes.dedup();
 
-        let mut services = Services::new(zones, &book.vocabulary);
+        let mut services = Services::new(zones, addresses.vocabulary());
         for number in 0..services.layers.len() {
             let layer = &services.layers[number];
             let zones: Vec<&Zone> = layer.zones().collect();
@@ -110,15 +110,15 @@ impl Atlas {
             .collect();
         let provisioning =
             territory.provisioning.iter().map(|area| (area.period, Region::new(area.polygons.clone()))).collect();
-        Self { settings, services, provisioning, book, by_key, changes }
+        Self { settings, services, provisioning, addresses, by_key, changes }
     }
 
     pub fn settings(&self) -> &Settings {
         &self.settings
     }
 
-    pub fn book(&self) -> &Arc<AddressBook> {
-        &self.book
+    pub fn addresses(&self) -> &Arc<AddressIndex> {
+        &self.addresses
     }
 
     /// The services that have zones.

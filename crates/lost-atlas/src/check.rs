@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, HashMap};
 
 use jiff::Timestamp;
-use lost_geo::{Region, overlay};
+use lost_address::Flaw;
+use lost_geo::{Region, overlay, position};
 use lost_proto::{Polygon, Position, ServiceUrn};
 use rayon::prelude::*;
 
@@ -60,10 +61,6 @@ pub struct Finding {
 impl Finding {
     pub fn new(kind: Kind, message: String) -> Self {
         Self { kind, message, service: None, place: None, region: None }
-    }
-
-    pub(crate) fn at(kind: Kind, message: String, place: Position) -> Self {
-        Self { place: Some(place), ..Self::new(kind, message) }
     }
 
     fn area(kind: Kind, what: String, service: &ServiceUrn, region: Region) -> Self {
@@ -136,7 +133,15 @@ impl Check {
             all().next().is_none()
                 || all().any(|zones| zones.index.at(spot).iter().any(|&rank| zones.all[rank].period.holds(at)))
         };
-        atlas.book.audit(at, is_covered, &mut findings);
+        atlas.addresses.audit(at, is_covered, |flaw, message, spot| {
+            let kind = match flaw {
+                Flaw::Duplicate => Kind::DuplicateAddress,
+                Flaw::Uncovered => Kind::UncoveredAddress,
+                Flaw::RangeParity => Kind::RangeParity,
+                Flaw::RangeOverlap => Kind::RangeOverlap,
+            };
+            findings.push(Finding { place: Some(position(spot)), ..Finding::new(kind, message) });
+        });
         let area = |finding: &Finding| finding.region.as_ref().map_or(0.0, Region::area);
         findings.sort_by(|a, b| a.kind.cmp(&b.kind).then(area(b).total_cmp(&area(a))));
         findings

@@ -5,17 +5,16 @@
 
 use foldhash::fast::RandomState;
 use indexmap::IndexSet;
+use lost_address::{Group, NO_NUMBER, SegmentBuilder, pack, split_number, unpack};
 use lost_geo::pace;
 use lost_proto::{CivicAddress, CivicElement, DisplayName, Polygon, Position, Ring};
 use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::civic::{Group, pack, unpack};
 use crate::{Address, Alias, Boundary, Digest, NumberRange, Period, Provisioning, Record, Road, Side, Target, digest};
 
 const FORMAT: u8 = 1;
 /// Records plus vertices in a chunk. Fetching and unpacking one cannot give way to calls, so it must be quick.
 const FULL: usize = 1 << 14;
-pub(crate) const NO_NUMBER: u32 = u32::MAX;
 
 /// Which index a chunk feeds. A change to one kind leaves the other's index standing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -39,17 +38,17 @@ pub struct Chunk {
 pub struct Unreadable;
 
 #[derive(Default, Serialize, Deserialize)]
-pub(crate) struct Body {
+struct Body {
     /// Sets of civic elements, packed as text. Rows name them by their place here.
-    pub sets: Vec<String>,
-    pub periods: Vec<Period>,
+    sets: Vec<String>,
+    periods: Vec<Period>,
     boundaries: Vec<BoundaryRow>,
     provisioning: Vec<(Option<String>, Vec<Rings>, Period)>,
-    pub addresses: Vec<AddressRow>,
+    addresses: Vec<AddressRow>,
     /// One line for each address.
     address_ids: String,
-    pub roads: Vec<RoadRow>,
-    pub aliases: Vec<AliasRow>,
+    roads: Vec<RoadRow>,
+    aliases: Vec<AliasRow>,
 }
 
 /// Latitude, then longitude.
@@ -72,43 +71,38 @@ struct BoundaryRow {
 }
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct AddressRow {
+struct AddressRow {
     /// One set for each [`Group`].
     #[serde(deserialize_with = "paced")]
-    pub sets: [u32; 4],
-    /// The digits that the house number begins with. One that has more stands whole among the details too.
-    pub number: u32,
-    pub period: u32,
-    pub position: [f64; 2],
+    sets: [u32; 4],
+    /// The digits that the house number begins with. One that has more, or a zero in front, stands whole among the
+    /// details too.
+    number: u32,
+    period: u32,
+    position: [f64; 2],
 }
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct RoadRow {
-    pub id: Option<String>,
+struct RoadRow {
+    id: Option<String>,
     #[serde(deserialize_with = "paced")]
-    pub line: Line,
-    pub sides: [([u32; 4], Option<NumberRange>); 2],
-    pub period: u32,
+    line: Line,
+    sides: [([u32; 4], Option<NumberRange>); 2],
+    period: u32,
 }
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct AliasRow {
-    pub name: String,
-    pub road: Option<String>,
-    pub sets: [u32; 4],
-    pub period: u32,
+struct AliasRow {
+    name: String,
+    road: Option<String>,
+    sets: [u32; 4],
+    period: u32,
 }
 
 /// Counts a row that is read as work.
 fn paced<'de, D: Deserializer<'de>, T: Deserialize<'de>>(from: D) -> Result<T, D::Error> {
     pace(16);
     T::deserialize(from)
-}
-
-/// The digits that a house number begins with, and the rest.
-pub(crate) fn split_number(text: &str) -> (u32, &str) {
-    let (digits, rest) = text.split_at(text.bytes().take_while(u8::is_ascii_digit).count());
-    digits.parse().ok().filter(|&number| number != NO_NUMBER).map_or((NO_NUMBER, text), |number| (number, rest))
 }
 
 /// Gathers records into chunks.
@@ -175,8 +169,10 @@ impl Open {
                 self.body.provisioning.push(row);
             }
             Record::Address(address) => {
-                let (number, rest) = split_number(address.civic.get(CivicElement::Hno).unwrap_or_default());
-                let (sets, period) = (self.sets(&address.civic, !rest.is_empty()), self.period(address.period));
+                let written = address.civic.get(CivicElement::Hno).unwrap_or_default();
+                let (number, rest) = split_number(written);
+                let has_more = !rest.is_empty() || (number != 0 && written.starts_with('0'));
+                let (sets, period) = (self.sets(&address.civic, has_more), self.period(address.period));
                 self.body.addresses.push(AddressRow { sets, number, period, position: pair(address.position) });
                 self.body
                     .address_ids
@@ -229,7 +225,7 @@ fn pair(position: Position) -> [f64; 2] {
 
 impl Body {
     /// Afterwards every row's numbers are within `sets` and `periods`, and every road has a line.
-    pub(crate) fn decode(bytes: &[u8]) -> Result<Self, Unreadable> {
+    fn decode(bytes: &[u8]) -> Result<Self, Unreadable> {
         let packed = bytes.strip_prefix(&[FORMAT]).ok_or(Unreadable)?;
         // LZ4 cannot shrink anything by more than 255 to 1.
         let (size, block) = lz4_flex::block::uncompressed_size(packed).map_err(|_| Unreadable)?;
@@ -246,6 +242,26 @@ impl Body {
             && body.aliases.iter().all(|row| fits(&row.sets, row.period));
         is_sound.then_some(body).ok_or(Unreadable)
     }
+}
+
+/// Adds the addresses, roads and aliases of a chunk to a segment.
+pub fn index(bytes: &[u8], segment: &mut SegmentBuilder) -> Result<(), Unreadable> {
+    let body = Body::decode(bytes)?;
+    let sets: Vec<_> = body.sets.iter().map(|packed| segment.set(packed)).collect();
+    let (sets, period) = (|own: [u32; 4]| own.map(|set| sets[set as usize]), |at: u32| body.periods[at as usize]);
+    for row in &body.addresses {
+        segment.add_point(sets(row.sets), row.number, period(row.period), [row.position[1], row.position[0]]);
+    }
+    for row in &body.roads {
+        let (line, sides) =
+            (row.line.iter().map(|&[lat, lon]| [lon, lat]), row.sides.map(|(own, range)| (sets(own), range)));
+        segment.add_road(row.id.as_deref(), line, sides, period(row.period));
+    }
+    for row in &body.aliases {
+        let [place, name, ..] = sets(row.sets);
+        segment.add_alias(row.name.clone(), row.road.as_deref(), [place, name], period(row.period));
+    }
+    Ok(())
 }
 
 /// The records of a chunk.

@@ -5,11 +5,12 @@ use std::hash::{BuildHasher, RandomState};
 
 use foldhash::{HashMap, HashSet};
 use jiff::Timestamp;
+use lost_address::{Group, exact};
 use lost_geo::{Index, Region, Xy, overlay, xy};
 use lost_proto::{CivicAddress, ServiceUrn};
 use rayon::prelude::*;
 
-use crate::civic::{CivicKeys, Group, exact};
+use crate::civic::CivicKeys;
 use crate::service::Layer;
 use crate::{Atlas, Destination, Record, Zone};
 
@@ -115,10 +116,7 @@ impl<'a> Comparison<'a> {
     fn hash(&self, civic: &CivicAddress, groups: &[Group]) -> u64 {
         let parts = civic.iter().filter(|(name, _)| groups.contains(&Group::of(name)));
         self.hasher.hash_one(
-            parts
-                .map(|(name, value)| (name, exact(name, value)))
-                .filter(|(_, value)| !value.is_empty())
-                .collect::<Vec<_>>(),
+            parts.map(|(name, value)| (name, exact(name, value))).filter(|&(_, value)| value != 0).collect::<Vec<_>>(),
         )
     }
 
@@ -252,7 +250,7 @@ fn compare_boundaries(layer: &Layer, after: &Atlas, at: i64) -> ServiceImpact {
         .filter(routes)
         .flat_map(|zone| zone.civic.iter().map(move |part| (zone, part)))
     {
-        let keys = CivicKeys::new(part, &after.book.vocabulary);
+        let keys = CivicKeys::new(part, after.addresses.vocabulary());
         let found = after.services.layers_of(&chain[..1]).flat_map(Layer::both).flat_map(|zones| {
             zones
                 .civic

@@ -4,7 +4,6 @@
 
 mod answer;
 mod atlas;
-mod book;
 pub mod check;
 pub mod chunk;
 mod civic;
@@ -16,11 +15,8 @@ mod zone;
 
 pub use answer::{Answer, Effort, Explanation, Referee, Step};
 pub use atlas::{Atlas, Settings};
-pub use book::{AddressBook, BookBuilder};
-pub use civic::{Vocabulary, covers};
+pub use lost_address::{AddressIndex, Grades, NumberRange, Parity, Period, Vocabulary, covers};
 pub use lost_geo::Exhausted;
-pub use record::{
-    Address, Alias, Boundary, NumberRange, Parity, Period, Provisioning, Record, Road, Side, Target, Territory,
-};
+pub use record::{Address, Alias, Boundary, Provisioning, Record, Road, Side, Target, Territory};
 pub use stamp::{Digest, Stamps, boundary_key, digest};
 pub use zone::{Destination, Zone};

@@ -1,8 +1,7 @@
 //! What a file is read into, and what a store keeps.
 
-use jiff::Timestamp;
+use lost_address::{NumberRange, Period};
 use lost_proto::{CivicAddress, DisplayName, Polygon, Position, ServerName, ServiceUrn};
-use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Record {
@@ -11,46 +10,6 @@ pub enum Record {
     Address(Address),
     Road(Road),
     Alias(Alias),
-}
-
-/// When a record holds, in seconds since 1970: from `from`, and no longer at `until`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Period {
-    pub from: i64,
-    pub until: i64,
-}
-
-impl Period {
-    pub const ALWAYS: Self = Self { from: i64::MIN, until: i64::MAX };
-
-    pub fn new(effective: Option<Timestamp>, expire: Option<Timestamp>) -> Self {
-        Self {
-            from: effective.map_or(i64::MIN, Timestamp::as_second),
-            until: expire.map_or(i64::MAX, Timestamp::as_second),
-        }
-    }
-
-    pub fn effective(self) -> Option<Timestamp> {
-        Timestamp::from_second(self.from).ok()
-    }
-
-    pub fn expire(self) -> Option<Timestamp> {
-        Timestamp::from_second(self.until).ok()
-    }
-
-    #[inline]
-    pub fn holds(self, at: i64) -> bool {
-        self.from <= at && at < self.until
-    }
-
-    pub(crate) fn meets(self, other: Self) -> bool {
-        self.from < other.until && other.from < self.until
-    }
-
-    /// The first moment after `at` at which it begins or ends, or `i64::MAX`.
-    pub fn next_change(self, at: i64) -> i64 {
-        [self.from, self.until].into_iter().find(|&moment| moment > at).unwrap_or(i64::MAX)
-    }
 }
 
 /// A service boundary or a coverage region, geodetic or civic.
@@ -117,44 +76,6 @@ pub struct Road {
 pub struct Side {
     pub civic: CivicAddress,
     pub range: Option<NumberRange>,
-}
-
-/// The house numbers along one side of a road.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct NumberRange {
-    /// At the first position. It may exceed `to`.
-    pub from: u32,
-    pub to: u32,
-    pub parity: Parity,
-    /// Whether the range can make an address valid. It routes either way.
-    pub validates: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Parity {
-    Odd,
-    Even,
-    Both,
-}
-
-impl Parity {
-    pub fn of_range(from: u32, to: u32) -> Self {
-        [Self::Odd, Self::Even].into_iter().find(|parity| parity.fits(from) && parity.fits(to)).unwrap_or(Self::Both)
-    }
-
-    pub(crate) fn fits(self, number: u32) -> bool {
-        self == Self::Both || (self == Self::Odd) == (number % 2 == 1)
-    }
-}
-
-impl NumberRange {
-    pub(crate) fn ends(self) -> (u32, u32) {
-        (self.from.min(self.to), self.from.max(self.to))
-    }
-
-    pub(crate) fn holds(self, number: u32) -> bool {
-        (self.ends().0..=self.ends().1).contains(&number) && self.parity.fits(number)
-    }
 }
 
 /// Another name for a street. It routes, and never validates.

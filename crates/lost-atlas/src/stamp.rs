@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, HashSet};
 use std::fmt;
 
 use jiff::Timestamp;
+use lost_address::pack;
 use lost_geo::pace;
 use lost_proto::{CivicAddress, Polygon, ServiceBoundary};
 use serde::{Deserialize, Serialize};
 
-use crate::civic::pack;
 use crate::{Boundary, Target, Territory};
 
 /// The first 160 bits of a SHA-256.

@@ -51,7 +51,13 @@ pub struct Head {
 
 impl Manifest {
     pub fn chunks(&self, kind: Kind) -> Vec<Digest> {
-        self.0.values().flat_map(|layer| &layer.chunks).filter(|(own, _)| *own == kind).map(|&(_, id)| id).collect()
+        self.0.values().flat_map(|layer| layer.chunks_of(kind)).collect()
+    }
+}
+
+impl Layer {
+    pub(crate) fn chunks_of(&self, kind: Kind) -> impl Iterator<Item = Digest> {
+        self.chunks.iter().filter(move |(own, _)| *own == kind).map(|&(_, id)| id)
     }
 }
 

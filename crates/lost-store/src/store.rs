@@ -1,12 +1,13 @@
 //! A connection to a store: opening it, reading its revisions, and pruning them.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::Timestamp;
+use lost_address::SegmentBuilder;
 use lost_atlas::chunk::{self, Kind};
-use lost_atlas::{AddressBook, BookBuilder, Digest, Record, Stamps, Territory, Vocabulary, digest};
+use lost_atlas::{AddressIndex, Digest, Record, Stamps, Territory, Vocabulary, digest};
 
 use crate::postgres::Postgres;
 use crate::revision::{decode, seal, unseal};
@@ -169,18 +170,34 @@ impl Store {
         revision.stamps.map_or(Ok(Stamps::default()), |id| decode(&self.chunk(id)?, "the times of the mappings"))
     }
 
-    pub fn book(
+    /// One segment for each layer. Those of `old` are shared where the layer and the vocabulary are the same.
+    pub fn addresses(
         &mut self,
         manifest: &Manifest,
         vocabulary: Arc<Vocabulary>,
         now: Timestamp,
-    ) -> Result<AddressBook, Error> {
-        let mut builder = BookBuilder::new(vocabulary, now);
-        builder.reserve(manifest.0.values().map(|layer| layer.counts.addresses as usize).sum());
-        for id in manifest.chunks(Kind::Streets) {
-            builder.add(&self.chunk(id)?)?;
+        old: Option<&Arc<AddressIndex>>,
+    ) -> Result<Arc<AddressIndex>, Error> {
+        let old = old.filter(|old| Arc::ptr_eq(old.vocabulary(), &vocabulary) || *old.vocabulary() == vocabulary);
+        let standing: HashMap<_, _> =
+            old.iter().flat_map(|old| old.segments()).map(|segment| (segment.label, segment)).collect();
+        let mut segments = Vec::new();
+        for layer in manifest.0.values().filter(|layer| layer.chunks_of(Kind::Streets).next().is_some()) {
+            let Digest(label) = digest(layer.chunks_of(Kind::Streets).map(|id| id.0));
+            segments.push(match standing.get(&label) {
+                Some(&segment) => segment.clone(),
+                None => {
+                    let mut builder = SegmentBuilder::new(vocabulary.clone(), now, layer.counts.addresses as usize);
+                    for id in layer.chunks_of(Kind::Streets) {
+                        chunk::index(&self.chunk(id)?, &mut builder)?;
+                    }
+                    Arc::new(builder.finish(label))
+                }
+            });
         }
-        Ok(builder.finish())
+        let is_same =
+            |old: &&Arc<AddressIndex>| old.segments().iter().map(Arc::as_ptr).eq(segments.iter().map(Arc::as_ptr));
+        Ok(old.filter(is_same).cloned().unwrap_or_else(|| Arc::new(AddressIndex::new(vocabulary, segments))))
     }
 
     /// Forgets all but the newest `keep` revisions, and the chunks that only they needed. Returns how many went.

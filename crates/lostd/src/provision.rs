@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use lost_atlas::check::{Check, Finding, Kind as Flaw};
 use lost_atlas::chunk::Kind;
 use lost_atlas::impact::Impact;
-use lost_atlas::{AddressBook, Atlas, Stamps, Territory};
+use lost_atlas::{AddressIndex, Atlas, Stamps, Territory};
 use lost_gis::{Reading, Report};
 use lost_store::{Change, Draft, Error, Location, Manifest, Store};
 
@@ -109,12 +109,12 @@ pub fn apply(
     }
 }
 
-/// The findings of a revision. `book` is its address book, if that is at hand.
+/// The findings of a revision. `addresses` may share segments with its address index.
 pub fn check(
     store: &mut Store,
     manifest: &Manifest,
     config: &Config,
-    book: Option<Arc<AddressBook>>,
+    addresses: Option<Arc<AddressIndex>>,
     progress: &mut Progress<'_>,
 ) -> Result<Vec<Finding>> {
     let (now, mut check, mut territory, mut count) = (Timestamp::now(), Check::default(), Territory::default(), 0);
@@ -128,11 +128,10 @@ pub fn check(
         })?;
     }
     progress("looking for gaps and overlaps", count, None);
-    let book =
-        book.map_or_else(|| anyhow::Ok(Arc::new(store.book(manifest, Arc::new(config.vocabulary()?), now)?)), Ok)?;
+    let addresses = store.addresses(manifest, Arc::new(config.vocabulary()?), now, addresses.as_ref())?;
     let settings = lost_atlas::Settings { parent: None, ..config.settings() };
     Ok(check.finish(
-        &Atlas::new(&territory, &Stamps::default(), &[], book, settings, now),
+        &Atlas::new(&territory, &Stamps::default(), &[], addresses, settings, now),
         config.provisioning.threshold_m2,
         now,
     ))

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 use lost_geo::{Bounds, Exhausted, Footprint, Region, overlay};
-use lost_proto::{Boundary, CivicAddress, CivicElement, FindService, Polygon, ServiceBoundary};
+use lost_proto::{Boundary, CivicAddress, CivicElement, CivicName, FindService, Polygon, ServiceBoundary};
 
 use super::choose::Choice;
 use super::search::{Civic, Hit, Probe, Search, Target};
@@ -68,18 +68,22 @@ impl<'a, 'q> Search<'a, 'q> {
         choice: &Choice<'a>,
         civic: &Civic<'a, 'q>,
     ) -> Result<Option<CivicAddress>, Exhausted> {
-        let Some(placement) = &civic.placement else { return Ok(None) };
-        let Some(region) = placement.region(civic.address, &mut self.budget)? else { return Ok(None) };
-        let offset = self.atlas.settings.road_offset_m;
-        for spot in placement.other_spots(offset).chain(placement.spots(offset).take_while(|_| !placement.is_single()))
-        {
+        let Some(found) = &civic.found else { return Ok(None) };
+        let elements = found.region(&mut self.budget)?;
+        if elements == 0 {
+            return Ok(None);
+        }
+        let spots = || found.spots_of_number(self.atlas.settings.road_offset_m);
+        let has_several = spots().nth(1).is_some();
+        for spot in spots().take_while(|_| has_several) {
             self.budget.spend(80)?;
             let there = self.at_level(chain, choice.level, true, Probe::Shape(&Footprint::point(spot)))?;
             if !there.is_some_and(|there| there.leads_where(choice)) {
                 return Ok(None);
             }
         }
-        Ok(Some(region))
+        let is_kept = |name: &CivicName| name.known().is_some_and(|known| elements >> known as u32 & 1 == 1);
+        Ok(Some(civic.address.iter().filter(|(name, _)| is_kept(name)).collect()))
     }
 
     /// Narrows a region that holds the address until neither a rival boundary nor our address data can claim any
@@ -100,13 +104,15 @@ impl<'a, 'q> Search<'a, 'q> {
                 return Ok(None);
             }
         }
-        if self.atlas.book.is_empty() || rivals.iter().all(|zones| zones.index.is_empty()) {
+        if self.atlas.addresses.is_empty() || rivals.iter().all(|zones| zones.index.is_empty()) {
             return Ok(Some(region));
         }
-        let mut further = [CivicElement::Country, CivicElement::A1, CivicElement::A3].into_iter();
+        let mut further =
+            [CivicElement::Country, CivicElement::A1, CivicElement::A3, CivicElement::Pc, CivicElement::Pcn]
+                .into_iter();
         let reach = self.atlas.settings.road_offset_m;
         let has_zones = |town: Bounds| rivals.iter().any(|zones| zones.near(&town.widened(reach)).next().is_some());
-        while self.atlas.book.may_place_within(&region, has_zones, &mut self.budget)? {
+        while self.atlas.addresses.may_place_within(&region, has_zones, &mut self.budget)? {
             let Some(element) = further.next() else { return Ok(None) };
             if let (None, Some(value)) = (region.get(element), civic.address.get(element)) {
                 region.set(element, value);

@@ -1,7 +1,8 @@
 //! The steps that choose between mappings, coverage regions, the parent and what is merely near.
 
-use lost_geo::{Exhausted, Footprint, Xy};
-use lost_proto::ServerName;
+use lost_address::Match;
+use lost_geo::{Exhausted, Footprint, Xy, position};
+use lost_proto::{Circle, ServerName, Shape};
 
 use super::Step;
 use super::search::{Hit, Hits, NEARLY_ONE, Probe, Search, Target};
@@ -83,14 +84,14 @@ impl<'a, 'q> Search<'a, 'q> {
             Target::Civic(civic) => civic,
         };
         // A boundary that names the town or county as it was asked goes before a guess that another was meant.
-        if let Some(doubted) = civic.placement.as_ref().and_then(|placement| placement.doubted())
+        if let Some(doubted) = civic.found.as_ref().and_then(Match::doubted)
             && let Some(choice) = step(self, Probe::Elements(&civic))?
             && choice.hits.iter().take(1).any(|hit| hit.part.is_some_and(|part| part.get(doubted).is_some()))
         {
             return Ok(Some(choice));
         }
-        let mut agreement = Agreement::None;
-        for spot in civic.placement.iter().flat_map(|placement| placement.spots(self.atlas.settings.road_offset_m)) {
+        let (mut agreement, offset) = (Agreement::None, self.atlas.settings.road_offset_m);
+        for spot in civic.found.iter().flat_map(|found| found.spots(offset)) {
             self.budget.spend(80)?;
             agreement = match (agreement, step(self, Probe::Shape(&Footprint::point(spot)))?) {
                 (Agreement::None, Some(choice)) => Agreement::Agreed(Choice { spot: Some(spot), ..choice }),
@@ -103,10 +104,25 @@ impl<'a, 'q> Search<'a, 'q> {
             }
         }
         let Agreement::Agreed(mut choice) = agreement else { return step(self, Probe::Elements(&civic)) };
-        if !civic.placement.as_ref().is_some_and(|placement| placement.is_single()) {
+        // A few houses of a street may lie outside every boundary. A rival address that does is not ours to route.
+        for spot in civic.found.iter().flat_map(|found| found.rival_spots(offset)) {
+            self.budget.spend(400)?;
+            if step(self, Probe::Shape(&Footprint::point(spot)))?.is_none() && !self.is_beside(&choice, spot) {
+                *is_split = true;
+                return step(self, Probe::Elements(&civic));
+            }
+        }
+        if civic.found.as_ref().and_then(|found| found.sole_spot(offset)).is_none() {
             choice.hits.truncate(1);
         }
         Ok(Some(choice))
+    }
+
+    /// Whether the chosen zone lies within the gap tolerance of a place.
+    fn is_beside(&self, choice: &Choice<'a>, spot: Xy) -> bool {
+        let circle = Circle::new(position(spot), self.atlas.settings.gap_tolerance_m);
+        let around = circle.and_then(|circle| Footprint::new(&Shape::Circle(circle)));
+        around.is_ok_and(|around| choice.hits.first().is_some_and(|hit| hit.zone.region.share(&around) > 0.0))
     }
 
     /// At the service itself, steps 1 and 2. Above it, step 3.
@@ -160,12 +176,10 @@ impl<'a, 'q> Search<'a, 'q> {
         let atlas = self.atlas;
         let footprint = match &self.target {
             Target::Shape(footprint) => footprint.clone(),
-            Target::Civic(_) => {
-                match self.placement().and_then(|placement| placement.spots(atlas.settings.road_offset_m).next()) {
-                    Some(spot) => Footprint::point(spot).into(),
-                    None => return Ok(false),
-                }
-            }
+            Target::Civic(_) => match self.found().and_then(|found| found.spots(atlas.settings.road_offset_m).next()) {
+                Some(spot) => Footprint::point(spot).into(),
+                None => return Ok(false),
+            },
         };
         for (_, region) in atlas.provisioning.iter().filter(|(period, _)| period.holds(self.at)) {
             self.budget.spend(if footprint.is_point() { 0 } else { region.vertex_count() })?;

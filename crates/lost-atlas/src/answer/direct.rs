@@ -3,13 +3,14 @@
 //! It gives the bytes that the general way gives, or declines.
 
 use jiff::Timestamp;
+use lost_address::{Depth, Grades};
 use lost_geo::{Footprint, Xy, xy};
 use lost_proto::direct::{Reply, fragments};
-use lost_proto::{AdditionalLocation, Expires, FindService, Place, Shape};
+use lost_proto::{AdditionalLocation, CivicAddress, Expires, FindService, Place, Shape};
 
-use super::search::reach;
+use super::search::{cost_of_reading, reach};
 use crate::service::Zones;
-use crate::{Atlas, Destination, Period, Zone};
+use crate::{Atlas, Destination, Effort, Period, Zone};
 
 /// A wider shape is seldom in one zone, and takes long to lay out.
 const LONGEST_REACH: f64 = 5_000.0;
@@ -69,23 +70,53 @@ impl Probe {
 }
 
 impl Atlas {
-    /// Appends the reply, if it is of the commonest kind, and says whether it was. Any verdict in it is all valid.
-    pub fn answer_directly(&self, query: &FindService, now: Timestamp, out: &mut String) -> bool {
-        self.direct_reply(query, now.as_second()).map(|reply| reply.write(out)).is_some()
+    /// Appends the reply, if it is of the commonest kind, and gives the grades of an address. Any verdict in it is all
+    /// valid.
+    pub fn answer_directly(&self, query: &FindService, now: Timestamp, out: &mut String) -> Option<Option<Grades>> {
+        self.direct_reply(query, now.as_second()).map(|(reply, grades)| {
+            reply.write(out);
+            grades
+        })
     }
 
-    fn direct_reply<'a>(&'a self, query: &'a FindService, at: i64) -> Option<Reply<'a>> {
+    /// An address that is one record: where it is, the elements of its boundary, and those that are valid.
+    #[inline]
+    fn sole_record(
+        &self,
+        query: &FindService,
+        address: &CivicAddress,
+        at: i64,
+    ) -> Option<(Probe, u64, u64, Option<Grades>)> {
+        let (budget, offset) = (&mut Effort::Quick.budget(), self.settings.road_offset_m);
+        budget.spend(cost_of_reading(address)).ok()?;
+        let found = self.addresses.find(address, at, Depth::Route, budget).ok()?;
+        let spot = found.sole_spot(offset).filter(|_| found.doubted().is_none() && found.next_change() == i64::MAX)?;
+        let valid = match query.validate {
+            true => {
+                found
+                    .verdict(budget)
+                    .ok()?
+                    .filter(|verdict| verdict.invalid.is_none() && verdict.next_change(at) == i64::MAX)?
+                    .valid
+            }
+            false => 0,
+        };
+        let region = found
+            .region(budget)
+            .ok()
+            .filter(|&region| region == 0 || found.spots_of_number(offset).nth(1).is_none())?;
+        Some((Probe::Point(spot), region, valid, found.grades()))
+    }
+
+    fn direct_reply<'a>(&'a self, query: &'a FindService, at: i64) -> Option<(Reply<'a>, Option<Grades>)> {
         let end = at.saturating_add(self.settings.lifetime_seconds);
         if !query.path.is_empty() || query.as_of.is_some() || self.next_change_after(at) < end {
             return None;
         }
         let is_completed = matches!(query.additional_location, AdditionalLocation::Complete | AdditionalLocation::Any);
-        let (probe, region, valid) = match query.location.place() {
-            Place::Civic(address) if !(query.validate && is_completed) => {
-                let exact = self.book.exact(address, at)?;
-                (Probe::Point(exact.position), exact.region, exact.valid)
-            }
-            Place::Geodetic(shape) if !query.boundary_by_value => (probe(shape)?, 0, 0),
+        let (probe, region, valid, grades) = match query.location.place() {
+            Place::Civic(address) if !(query.validate && is_completed) => self.sole_record(query, address, at)?,
+            Place::Geodetic(shape) if !query.boundary_by_value => (probe(shape)?, 0, 0, None),
             _ => return None,
         };
         let chain = self.services.chain(&query.service);
@@ -93,7 +124,7 @@ impl Atlas {
         let fragments = layer.fragments.of(probe.sole_zone(&layer.mappings)??, at)?;
         self.services.layers_of(&chain).all(|layer| probe.sole_zone(&layer.coverage) == Some(None)).then_some(())?;
         let (server, expires) = (&self.settings.name, Timestamp::from_second(end).ok()?);
-        Some(Reply { query, server, fragments, expires, region, valid })
+        Some((Reply { query, server, fragments, expires, region, valid }, grades))
     }
 }
 

@@ -1,18 +1,21 @@
 //! Answers `findService`.
 
 use jiff::Timestamp;
+use lost_address::{Grades, Match, NumberGrade, one_line};
 use lost_geo::{Exhausted, Footprint};
 use lost_proto::{
-    AdditionalLocation, CivicAddress, CivicElement, Expires, Fault, FaultKind, Faults, FindService,
-    FindServiceResponse, Mapping, Response, ServerName, ServiceUrn, Validation,
+    AdditionalLocation, CivicElement, Expires, Fault, FaultKind, Faults, FindService, FindServiceResponse, Mapping,
+    Response, ServerName, ServiceUrn, Validation,
 };
 
 use super::choose::Choice;
-use super::search::{Hit, Hits, Probe, Search, Stop, Target};
+use super::search::{Civic, Hit, Hits, Probe, Search, Stop, Target};
 use super::{Answer, Effort, Referee, Step, moment};
-use crate::book::Verdict;
 use crate::service::{Level, names_of};
 use crate::{Atlas, Destination, digest};
+
+/// So many addresses are named when they lead to different mappings.
+const MOST_RIVALS: usize = 5;
 
 impl Atlas {
     pub(super) fn find(
@@ -21,8 +24,10 @@ impl Atlas {
         now: Timestamp,
         effort: Effort,
         failure: Option<&Faults>,
+        grades: &mut Option<Grades>,
     ) -> Result<Answer, Stop> {
         let mut search = Search::new(self, query.location.place(), moment(query, now), effort)?;
+        *grades = search.found().and_then(Match::grades);
         let chain = self.services.chain(&query.service);
         let mut choice = search.choose(&chain, &query.path, failure.is_none())?;
         let mut is_loop = query.path.contains(&self.settings.name);
@@ -141,7 +146,7 @@ impl<'a> Search<'a, '_> {
             _ => {}
         }
         if let (true, Target::Civic(civic)) = (query.validate, self.target.clone()) {
-            match self.validation(query, civic.address, choice)? {
+            match self.validation(query, &civic, choice)? {
                 Some(validation) => found.validation = Some(Box::new(validation)),
                 None => {
                     warn(FaultKind::LocationValidationUnavailable, "this server has no addresses for the area".into())
@@ -154,9 +159,8 @@ impl<'a> Search<'a, '_> {
     /// The end of the mapping lifetime, or the next known change at the location if that is sooner.
     fn horizon(&mut self, chain: &[Level], choice: &Choice<'a>) -> Result<i64, Exhausted> {
         let (atlas, at) = (self.atlas, self.at);
-        let end = at
-            .saturating_add(atlas.settings.lifetime_seconds)
-            .min(self.placement().map_or(i64::MAX, |placement| placement.next_change()));
+        let end =
+            at.saturating_add(atlas.settings.lifetime_seconds).min(self.found().map_or(i64::MAX, Match::next_change));
         if atlas.next_change_after(at) >= end {
             return Ok(end);
         }
@@ -173,18 +177,14 @@ impl<'a> Search<'a, '_> {
         Ok(changing.iter().map(|hit| hit.zone.period.next_change(at)).fold(end, i64::min))
     }
 
-    fn verdict(&mut self, address: &CivicAddress) -> Result<Option<Verdict<'a>>, Exhausted> {
-        self.atlas.book.validate(address, self.at, &mut self.budget)
-    }
-
     fn validation(
         &mut self,
         query: &FindService,
-        address: &CivicAddress,
+        Civic { address, found, .. }: &Civic<'a, '_>,
         choice: &Choice<'a>,
     ) -> Result<Option<Validation>, Exhausted> {
-        let (book, target) = (&*self.atlas.book, self.target.clone());
-        let Some(verdict) = self.verdict(address)? else { return Ok(None) };
+        let Some(found) = found else { return Ok(None) };
+        let Some(verdict) = found.verdict(&mut self.budget)? else { return Ok(None) };
         // A town that one of our civic boundaries names is not invalid. We merely have none of its addresses.
         let is_vouched_for = |element| {
             choice
@@ -199,14 +199,12 @@ impl<'a> Search<'a, '_> {
         let mut validation = verdict.lists(address);
         let wants = |kind| query.additional_location == kind || query.additional_location == AdditionalLocation::Any;
         if wants(AdditionalLocation::Complete) {
-            validation.complete = verdict.completed(book, address);
+            validation.complete = found.completed(address, &mut self.budget)?;
         }
-        if let (Target::Civic(civic), true) = (&target, wants(AdditionalLocation::Similar) && verdict.invalid.is_some())
-            && let Some(placement) = &civic.placement
-        {
-            validation.similar = placement.similar(address, self.atlas.settings.max_similar, &mut self.budget)?;
+        if wants(AdditionalLocation::Similar) && verdict.invalid.is_some() {
+            validation.similar = found.similar(address, self.atlas.settings.max_similar, &mut self.budget)?;
         }
-        let next = Timestamp::from_second(verdict.next_change(book, self.at));
+        let next = Timestamp::from_second(verdict.next_change(self.at));
         validation.revalidate_after = Some(next.map_or(Expires::Never, Expires::At));
         Ok(Some(validation))
     }
@@ -223,10 +221,30 @@ impl<'a> Search<'a, '_> {
         let Target::Civic(civic) = self.target.clone() else {
             return Ok(Fault::new(FaultKind::NotFound, format!("no boundary of {service} holds this location")));
         };
-        let cause = match self.verdict(civic.address)?.and_then(|verdict| verdict.invalid) {
-            Some(element) => format!(": {} is invalid", element.name()),
-            None => String::new(),
-        };
-        Ok(Fault::new(FaultKind::NotFound, format!("this address leads to no single mapping of {service}{cause}")))
+        let mut message = format!("this address leads to no single mapping of {service}");
+        let Some(found) = &civic.found else { return Ok(Fault::new(FaultKind::NotFound, message)) };
+        if let Some(element) = found.verdict(&mut self.budget)?.and_then(|verdict| verdict.invalid) {
+            message += &format!(": {} is invalid", element.name());
+        }
+        let mut rivals: Vec<String> = Vec::new();
+        for rival in
+            found.explain(self.atlas.settings.road_offset_m).take_while(|rival| rival.has_say).take(4 * MOST_RIVALS)
+        {
+            let near = match rival.grades.number {
+                NumberGrade::Point | NumberGrade::Range => "",
+                NumberGrade::Between | NumberGrade::Beyond => "near ",
+                NumberGrade::None => "anywhere on ",
+            };
+            let line = format!("{near}{}", one_line(&rival.address));
+            rivals.extend((!rivals.contains(&line)).then_some(line));
+        }
+        if !rivals.is_empty() {
+            let more = (rivals.len() > MOST_RIVALS)
+                .then_some("others")
+                .or(found.is_anywhere_in_town().then_some("elsewhere in the town"));
+            let named: Vec<&str> = rivals.iter().take(MOST_RIVALS).map(String::as_str).chain(more).collect();
+            message += &format!("; it may be {}", named.join(", or "));
+        }
+        Ok(Fault::new(FaultKind::NotFound, message))
     }
 }

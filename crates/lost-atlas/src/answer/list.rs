@@ -84,9 +84,7 @@ impl<'a> Search<'a, '_> {
             }
             Target::Civic(civic) => {
                 self.collect(zones, 0, Probe::Elements(&civic), |zone| zone.period.holds(at), &mut hits)?;
-                for spot in
-                    civic.placement.iter().flat_map(|placement| placement.spots(self.atlas.settings.road_offset_m))
-                {
+                for spot in civic.found.iter().flat_map(|found| found.spots(self.atlas.settings.road_offset_m)) {
                     if !hits.is_empty() || zones.index.is_empty() {
                         break;
                     }

@@ -8,9 +8,10 @@ mod list;
 mod search;
 
 use jiff::Timestamp;
+use lost_address::{Depth, Explained, Grades};
 use lost_geo::{Budget, Exhausted, Xy};
 use lost_proto::{
-    BoundaryResponse, Fault, FaultKind, Faults, FindService, Location, Request, Response, ServerName, Trailer,
+    BoundaryResponse, Fault, FaultKind, Faults, FindService, Location, Place, Request, Response, ServerName, Trailer,
 };
 
 use crate::{Atlas, Zone};
@@ -18,6 +19,7 @@ use search::{Search, Stop};
 
 /// RFC 5222 sets no bound, and a real tree is a few levels deep.
 const LONGEST_PATH: usize = 16;
+const MOST_EXPLAINED: usize = 50;
 
 #[derive(Debug)]
 pub enum Answer {
@@ -61,6 +63,8 @@ pub struct Explanation<'a> {
     pub zones: Vec<(&'a Zone, f64)>,
     /// Some of the places where a civic address was put.
     pub spots: Vec<Xy>,
+    /// The records that it may be, the best first.
+    pub candidates: Vec<Explained>,
 }
 
 impl Effort {
@@ -75,7 +79,18 @@ impl Effort {
 impl Atlas {
     /// Never fails with [`Effort::Full`].
     pub fn answer(&self, request: &Request, now: Timestamp, effort: Effort) -> Result<Answer, Exhausted> {
-        self.respond(request, now, effort, None)
+        self.respond(request, now, effort, None, &mut None)
+    }
+
+    /// The same, with the grades of the best candidate if an address was asked about and had one.
+    pub fn answer_graded(
+        &self,
+        request: &Request,
+        now: Timestamp,
+        effort: Effort,
+    ) -> Result<(Answer, Option<Grades>), Exhausted> {
+        let mut grades = None;
+        self.respond(request, now, effort, None, &mut grades).map(|answer| (answer, grades))
     }
 
     /// The reply once the servers that we were referred to have ended in `failure`.
@@ -86,7 +101,7 @@ impl Atlas {
         effort: Effort,
         failure: &Faults,
     ) -> Result<Response, Exhausted> {
-        Ok(match self.respond(request, now, effort, Some(failure))? {
+        Ok(match self.respond(request, now, effort, Some(failure), &mut None)? {
             Answer::Reply(response) => response,
             Answer::Refer(_) => Response::Errors(failure.clone()),
         })
@@ -96,13 +111,18 @@ impl Atlas {
         let explain = || {
             let mut search = Search::new(self, query.location.place(), moment(query, now), Effort::Full)?;
             let choice = search.choose(&self.services.chain(&query.service), &query.path, true)?;
-            let spots =
-                search.placement().into_iter().flat_map(|placement| placement.spots(self.settings.road_offset_m));
+            let (offset, mut candidates) = (self.settings.road_offset_m, Vec::new());
+            let spots = search.found().into_iter().flat_map(|found| found.spots(offset));
+            if let (Place::Civic(address), Some(_)) = (query.location.place(), search.found()) {
+                let found = self.addresses.find(address, search.at, Depth::Explain, &mut Budget::unlimited())?;
+                candidates.extend(found.explain(offset).take(MOST_EXPLAINED));
+            }
             let zones = choice.iter().flat_map(|choice| &choice.hits).map(|hit| (hit.zone, hit.share)).collect();
             Ok::<_, Stop>(Explanation {
                 step: choice.map(|choice| choice.step),
                 zones,
                 spots: spots.take(200).collect(),
+                candidates,
             })
         };
         explain().unwrap_or_default()
@@ -114,12 +134,13 @@ impl Atlas {
         now: Timestamp,
         effort: Effort,
         failure: Option<&Faults>,
+        grades: &mut Option<Grades>,
     ) -> Result<Answer, Exhausted> {
         let answer = match request {
             _ if request.path().len() > LONGEST_PATH => {
                 Err(Fault::new(FaultKind::Loop, format!("the path exceeds the limit of {LONGEST_PATH} servers")).into())
             }
-            Request::FindService(query) => self.find(query, now, effort, failure),
+            Request::FindService(query) => self.find(query, now, effort, failure, grades),
             Request::ListServicesByLocation(query) => self.list_by_location(query, now, effort, failure),
             Request::ListServices(query) => Ok(Answer::Reply(self.list(query))),
             Request::GetServiceBoundary(query) => self.boundary(&query.key, effort),

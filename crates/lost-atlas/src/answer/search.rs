@@ -3,12 +3,12 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
+use lost_address::{Depth, Match};
 use lost_geo::{Budget, Exhausted, Footprint};
 use lost_proto::{CivicAddress, Fault, FaultKind, Place, Shape};
 use smallvec::SmallVec;
 
 use super::Effort;
-use crate::book::Placement;
 use crate::civic::{CivicKeys, CivicMatch};
 use crate::service::{Level, Zones};
 use crate::{Atlas, Zone};
@@ -54,7 +54,7 @@ pub(super) enum Target<'a, 'q> {
 pub(super) struct Civic<'a, 'q> {
     pub address: &'q CivicAddress,
     /// None when there is no address data.
-    pub placement: Option<Placement<'a>>,
+    pub found: Option<Match<'a>>,
     keys: OnceCell<CivicKeys<'q>>,
 }
 
@@ -81,7 +81,7 @@ pub(super) type Hits<'a> = SmallVec<[Hit<'a>; 2]>;
 
 impl<'q> Civic<'_, 'q> {
     pub fn keys(&self, atlas: &Atlas) -> &CivicKeys<'q> {
-        self.keys.get_or_init(|| CivicKeys::new(self.address, &atlas.book.vocabulary))
+        self.keys.get_or_init(|| CivicKeys::new(self.address, atlas.addresses.vocabulary()))
     }
 }
 
@@ -104,19 +104,19 @@ impl<'a, 'q> Search<'a, 'q> {
                 Target::Shape(Rc::new(Footprint::new(shape)?))
             }
             Place::Civic(address) => {
-                budget.spend(address.iter().map(|(_, value)| 4 * value.len()).sum())?;
-                let placement =
-                    (!atlas.book.is_empty()).then(|| atlas.book.locate(address, at, &mut budget)).transpose()?;
-                Target::Civic(Rc::new(Civic { address, placement, keys: OnceCell::new() }))
+                budget.spend(cost_of_reading(address))?;
+                let index = Some(&atlas.addresses).filter(|index| !index.is_empty());
+                let found = index.map(|index| index.find(address, at, Depth::Route, &mut budget)).transpose()?;
+                Target::Civic(Rc::new(Civic { address, found, keys: OnceCell::new() }))
             }
             _ => return Err(Fault::new(FaultKind::LocationProfileUnrecognized, "this profile is not supported").into()),
         };
         Ok(Self { atlas, at, budget, effort, target })
     }
 
-    pub fn placement(&self) -> Option<&Placement<'a>> {
+    pub fn found(&self) -> Option<&Match<'a>> {
         match &self.target {
-            Target::Civic(civic) => civic.placement.as_ref(),
+            Target::Civic(civic) => civic.found.as_ref(),
             Target::Shape(_) => None,
         }
     }
@@ -203,6 +203,12 @@ impl<'a, 'q> Search<'a, 'q> {
         order(&mut hits);
         Ok(hits)
     }
+}
+
+/// Other scripts than ASCII have to be normalised.
+#[inline]
+pub(super) fn cost_of_reading(address: &CivicAddress) -> usize {
+    address.iter().map(|(_, value)| value.len() * if value.is_ascii() { 4 } else { 40 }).sum()
 }
 
 /// The metres that a round shape reaches from its centre.

@@ -58,7 +58,7 @@ impl Converter<'_> {
                 Record::Provisioning(Provisioning { id, polygons: self.polygons(geometry)?.polygons, period })
             }
             Kind::Addresses => {
-                let civic = with_street(plan.civic(None, &values))?;
+                let civic = with_street_or_village(plan.civic(None, &values))?;
                 let position = self.position(plan, &values, geometry, &civic)?;
                 streets.extend(plan.has(&What::Alias).then(|| civic.clone()));
                 Record::Address(Address { id, civic, position, period })
@@ -285,6 +285,16 @@ fn check_civic_row(plan: &Plan, values: &[String]) -> Result<(), Unusable> {
 pub(super) fn with_street(civic: CivicAddress) -> Result<CivicAddress, Unusable> {
     civic.get(CivicElement::Rd).or(civic.get(CivicElement::A6)).ok_or(Unusable::new("no street name"))?;
     Ok(civic)
+}
+
+/// In many villages the houses are numbered and the streets have no names.
+fn with_street_or_village(civic: CivicAddress) -> Result<CivicAddress, Unusable> {
+    let has = |element| civic.get(element).is_some();
+    if has(CivicElement::Hno) && (has(CivicElement::A4) || has(CivicElement::A5)) {
+        Ok(civic)
+    } else {
+        with_street(civic)
+    }
 }
 
 fn whole_name(civic: &CivicAddress) -> String {

@@ -2,6 +2,7 @@
 
 use lost_atlas::{NumberRange, Parity, Period, Road, Side};
 use lost_geo::{Xy, metres_between, position};
+use lost_proto::CivicElement;
 
 use super::field::What;
 use super::record::with_street;
@@ -11,19 +12,38 @@ use super::{Plan, Unusable, value};
 const LONGEST_GAP_M: f64 = 200.0;
 
 pub(super) fn side(plan: &Plan, values: &[String], side: usize) -> Result<Side, Unusable> {
-    let civic = with_street(plan.civic(Some(side), values))?;
+    let mut civic = with_street(plan.civic(Some(side), values))?;
     let get = |what: What| plan.sided(&what, Some(side), values).to_ascii_lowercase();
     // Agencies write nothing, 0 to 0, or -1 for a side with no addresses.
-    let end = |what: What| match get(what) {
+    let end = |what: What| match plan.sided(&what, Some(side), values) {
         text if text.is_empty() || text.starts_with('-') => Ok(None),
-        text => value::ungrouped(&text)
-            .parse::<u32>()
+        text => end_of_range(&text)
             .map(Some)
-            .map_err(|_| Unusable::new("a range that is not of whole numbers").showing(&text)),
+            .ok_or_else(|| Unusable::new("a range that is not of whole numbers").showing(&text)),
     };
-    let (from, to) = match (end(What::From)?, end(What::To)?) {
-        (None | Some(0), None | Some(0)) => return Ok(Side { civic, range: None }),
-        (from, to) => (from.or(to).unwrap_or_default(), to.or(from).unwrap_or_default()),
+    let ends = match (end(What::From)?, end(What::To)?) {
+        (None | Some((_, 0)), None) | (None, Some((_, 0))) => return Ok(Side { civic, range: None }),
+        (Some((prefix, 0)), Some((_, 0))) if prefix.is_empty() => return Ok(Side { civic, range: None }),
+        (from, to) => [from.clone().or(to.clone()).unwrap_or_default(), to.or(from).unwrap_or_default()],
+    };
+    let [from, to] = match &ends {
+        [(prefix, from), (other, to)] if prefix.eq_ignore_ascii_case(other) || other.is_empty() => {
+            if !prefix.is_empty() {
+                civic.set(CivicElement::Hnp, prefix);
+            }
+            [*from, *to]
+        }
+        // From 75-01 to 76-99 the numbers count on as if there were no hyphen.
+        _ => {
+            let joined = |(prefix, number): &(String, u32)| {
+                Some(
+                    100 * u32::from(prefix.strip_suffix('-')?.parse::<u16>().ok()?)
+                        + Some(number).filter(|&&number| number < 100)?,
+                )
+            };
+            let both = joined(&ends[0]).zip(joined(&ends[1]));
+            both.ok_or_else(|| Unusable::new("a range whose ends have different prefixes").showing(&ends[0].0))?.into()
+        }
     };
     let parity = match get(What::Parity).as_str() {
         "o" | "odd" => Parity::Odd,
@@ -34,6 +54,18 @@ pub(super) fn side(plan: &Plan, values: &[String], side: usize) -> Result<Side, 
     };
     let validates = !matches!(get(What::Valid).as_str(), "n" | "no" | "false" | "f" | "0");
     Ok(Side { civic, range: Some(NumberRange { from, to, parity, validates }) })
+}
+
+/// The prefix and the number of 120, 75-07, W6428 or W148N9748. A suffix, as in 12A or 12 1/2, is left off.
+fn end_of_range(text: &str) -> Option<(String, u32)> {
+    let text = value::ungrouped(text);
+    let text =
+        text.strip_suffix("1/2").filter(|rest| rest.ends_with([' ', '-'])).or(text.strip_suffix('½')).unwrap_or(&text);
+    let text = text.strip_suffix(|c: char| c.is_ascii_alphabetic()).unwrap_or(text).trim_end_matches([' ', '-']);
+    let prefix = text.trim_end_matches(|c: char| c.is_ascii_digit());
+    let letters = prefix.split(|c: char| !c.is_ascii_alphabetic()).map(str::len).max();
+    let is_prefix = letters <= Some(2) && prefix.chars().all(|c| c.is_ascii_alphanumeric() || "- ".contains(c));
+    Some((prefix.trim().into(), text[prefix.len()..].parse().ok().filter(|_| is_prefix)?))
 }
 
 /// One road, or one for each stretch of a line with gaps. Those share the range by their lengths, and the first has

@@ -52,7 +52,7 @@ fn checked(admin: &Admin) -> Result<Checked, Problem> {
         &mut admin.store()?,
         &revision.manifest,
         &serving.setup.config,
-        Some(serving.atlas.book().clone()),
+        Some(serving.atlas.addresses().clone()),
         &mut |_, _, _| {},
     );
     let found = found.map_err(|cause| Problem::new(StatusCode::SERVICE_UNAVAILABLE, format!("{cause:#}")))?;

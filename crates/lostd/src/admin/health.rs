@@ -44,7 +44,7 @@ pub(super) async fn metrics(State(admin): State<Arc<Admin>>) -> Result<impl Into
     let (node, serving, now, mut out) =
         (&admin.running()?.server.node, admin.serving()?, Timestamp::now(), Exposition::default());
     node.metrics.expose(&mut out);
-    let (revision, book) = (&serving.head.revision, serving.atlas.book());
+    let (revision, addresses) = (&serving.head.revision, serving.atlas.addresses());
     out.gauge("lostd_data_revision", "The revision that is served.", revision.number);
     out.gauge(
         "lostd_data_age_seconds",
@@ -56,7 +56,7 @@ pub(super) async fn metrics(State(admin): State<Arc<Admin>>) -> Result<impl Into
         "Mappings and coverage regions in force, held ones included.",
         serving.atlas.zones(now).count(),
     );
-    out.gauge("lostd_addresses", "Address points.", book.address_count());
+    out.gauge("lostd_addresses", "Address points.", addresses.address_count());
     out.gauge(
         "lostd_database_up",
         "0 while the last good data is served because the database or the snapshot cannot be used.",
@@ -152,12 +152,12 @@ pub(super) async fn status(State(admin): State<Arc<Admin>>) -> Reply<Status> {
                 has_database: !matches!(running.location, Location::Memory(..)),
                 is_writable: serving.setup.token.is_some(),
                 requests: running.server.node.metrics.requests(),
-                addresses: atlas.book().address_count(),
-                roads: atlas.book().road_count(),
+                addresses: atlas.addresses().address_count(),
+                roads: atlas.addresses().road_count(),
                 services: atlas.services().map(service).collect(),
-                address_bounds: map::corners(atlas.book().bounds()),
+                address_bounds: map::corners(atlas.addresses().bounds()),
                 example: atlas
-                    .book()
+                    .addresses()
                     .addresses_in(Bounds::WORLD, now.as_second())
                     .next()
                     .map(|(_, address)| report::civic(&address)),

@@ -164,13 +164,13 @@ pub(super) async fn map(State(admin): State<Arc<Admin>>, Query(asked): Query<Vie
                 zones: zones.into_iter().filter_map(zone).collect(),
                 provisioning: atlas.provisioning(now).map(|region| Shape::within(region, &view, grain)).collect(),
                 roads: atlas
-                    .book()
+                    .addresses()
                     .roads_in(view, at)
                     .take(most(ROADS))
                     .map(|(points, name)| Named { name, line: line(points, grain) })
                     .collect(),
                 addresses: atlas
-                    .book()
+                    .addresses()
                     .addresses_in(view, at)
                     .take(most(ADDRESSES))
                     .map(|(point, address)| Named { name: number(address), line: line(&[point], grain) })

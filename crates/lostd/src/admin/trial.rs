@@ -6,6 +6,7 @@ use std::sync::Arc;
 use axum::extract::{Query, State};
 use axum::http::StatusCode;
 use jiff::Timestamp;
+use lost_address::Explained;
 use lost_atlas::Step;
 use lost_proto::{
     AdditionalLocation, Circle, CivicAddress, CivicElement, FindService, Location, Place, Position, Request,
@@ -28,6 +29,8 @@ pub(super) struct Trial {
     overlaps: Vec<Overlap>,
     /// Longitude and latitude of where an address was put.
     places: Vec<[f64; 2]>,
+    /// The records that an address may be, the best first.
+    candidates: Vec<Candidate>,
     request_xml: String,
     reply_xml: String,
     /// A command that sends the same request.
@@ -40,6 +43,37 @@ struct Overlap {
     target: String,
     /// Of the location, from 0 to 1.
     share: f64,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Candidate {
+    /// By element. It has no number if the street has none near.
+    address: BTreeMap<String, String>,
+    /// `same`, `shortened`, `cut`, `other` or `misspelt`.
+    street: &'static str,
+    /// `point`, `range`, `between`, `beyond` or `none`.
+    number: &'static str,
+    /// `named`, `postal` or `nearby`.
+    place: &'static str,
+    best: bool,
+    /// Whether it must lead to the same mapping as the best, for there to be a route.
+    counts: bool,
+    /// Longitude and latitude.
+    position: [f64; 2],
+}
+
+impl From<Explained> for Candidate {
+    fn from(Explained { address, grades, is_best, has_say, spot }: Explained) -> Self {
+        Self {
+            address: address.iter().map(|(name, value)| (name.to_string(), value.into())).collect(),
+            street: grades.street.name(),
+            number: grades.number.name(),
+            place: grades.place.name(),
+            best: is_best,
+            counts: has_say,
+            position: spot,
+        }
+    }
 }
 
 fn query(asked: &BTreeMap<String, String>) -> Result<FindService, String> {
@@ -112,6 +146,7 @@ pub(super) async fn trial(
                     .map(|&(zone, share)| Overlap { name: zone.name(), target: zone.target(), share })
                     .collect(),
                 places: explanation.spots,
+                candidates: explanation.candidates.into_iter().map(Candidate::from).collect(),
                 reply_xml: response.to_xml(),
                 curl: admin.running()?.url.as_ref().map(curl),
                 request_xml,

@@ -6,12 +6,15 @@ import { actions, button, card, details, el, load, note, results, table } from "
 /**
  * @typedef {import("./api.js").Address} Address
  * @typedef {{valid: string[], invalid: string[], unchecked: string[], similar: Address[], complete?: Address}} Validation
+ * @typedef {{address: Address, street: string, number: string, place: string, best: boolean, counts: boolean,
+ *   position: [number, number]}} Candidate
  * @typedef {object} Trial
  * @property {{mappings?: {displayName: string, uris: string[], serviceNumber?: string}[], validation?: Validation,
  *   warnings?: {kind: string, message: string}[], path?: string[], error?: {kind: string, message: string}}} reply
  * @property {string | null} step
  * @property {{name: string, share: number}[]} overlaps
  * @property {[number, number][]} places
+ * @property {Candidate[]} candidates
  * @property {string} request_xml
  * @property {string} reply_xml
  * @property {string | null} curl
@@ -36,7 +39,7 @@ const ELEMENTS = {
 /** @param {Address} address */
 function oneLine(address) {
   const words = (/** @type {string} */ names) => names.split(" ").map((name) => address[name]).filter(Boolean).join(" ");
-  return [words("HNP HNO HNS PRM PRD STP STPS RD STS POD POM"), words("UNIT"), words("A3"), words("A2"), words("A1 PC")].filter(Boolean).join(", ");
+  return [words("HNP HNO HNS PRM PRD STP STPS RD STS POD POM"), words("UNIT"), words("A4"), words("A3"), words("A2"), words("A1 PC")].filter(Boolean).join(", ");
 }
 
 /** @param {string} title @param {string} text */
@@ -64,8 +67,27 @@ function verdict(validation, address, take) {
   ];
 }
 
+/** @type {Record<string, string>} */
+const GRADES = {
+  same: "the same name", shortened: "a type or direction is left out", cut: "the name is cut short",
+  other: "another type or direction", misspelt: "a slip in the name",
+  point: "an address point", range: "in a road's range", between: "between known numbers",
+  beyond: "just past the last number", none: "no number near it",
+  named: "in the town that was named", postal: "by its mailing address", nearby: "in a town nearby",
+};
+
+/** The numbers are those on the map. @param {Candidate[]} candidates */
+function candidateList(candidates) {
+  const row = (/** @type {Candidate} */ { address, street, number, place, best, counts }, /** @type {number} */ at) => [
+    String(at + 1),
+    el("div", {}, el("strong", {}, oneLine(address)), note(`Street ${street}: ${GRADES[street]}. Number ${number}: ${GRADES[number]}. Place ${place}: ${GRADES[place]}.`)),
+    el("span", { className: counts ? "valid" : "unchecked" }, best ? "best" : counts ? "counts too" : "behind"),
+  ];
+  return [el("h3", {}, "Addresses it may be"), table(candidates.map(row)), note("There is a route if all that count lead to one mapping.")];
+}
+
 /** @param {Trial} trial @param {Address} asked @param {(address: Address) => void} take */
-function answer({ reply, step, overlaps, request_xml, reply_xml, curl }, asked, take) {
+function answer({ reply, step, overlaps, candidates, request_xml, reply_xml, curl }, asked, take) {
   const [first, warnings] = [reply.mappings?.[0], reply.warnings ?? []];
   const share = (/** @type {number} */ value) => el("span", {}, el("meter", { value, ariaHidden: "true" }), ` ${(100 * value).toFixed(1)}%`);
   const broken = (/** @type {string} */ xml) => xml.replaceAll("><", ">\n<");
@@ -80,6 +102,7 @@ function answer({ reply, step, overlaps, request_xml, reply_xml, curl }, asked, 
       ...(reply.path ? [["Path", reply.path.join(" → ")]] : []),
     ]),
     ...(shared.length > 1 || asked.radius ? [el("h3", {}, "Overlaps"), table(shared.map((overlap) => [share(overlap.share), overlap.name]))] : []),
+    ...(candidates.length ? candidateList(candidates) : []),
     ...(reply.validation ? verdict(reply.validation, asked, take) : []),
     el("h3", {}, "On the wire"),
     source("Request", broken(request_xml)),
@@ -112,12 +135,14 @@ export function callView({ map, status }) {
       /** @type {Trial} */
       const trial = await api("try", { query: { ...asked, ...(map.service && { service: map.service }) } });
       const [lon, lat] = [Number(asked.lon), Number(asked.lat)];
+      const numbered = trial.candidates.map((candidate) => ({ position: candidate.position, counts: candidate.counts }));
       const pins = asked.lat ? [[lon, lat]] : trial.places;
       if (!isCurrent()) return [];
-      map.mark({ pins, circle: asked.radius ? { lon, lat, metres: Number(asked.radius) } : undefined });
-      const [lons, lats] = [pins.map((pin) => pin[0]), pins.map((pin) => pin[1])];
+      map.mark({ pins, numbered, circle: asked.radius ? { lon, lat, metres: Number(asked.radius) } : undefined });
+      const shown = [...pins, ...numbered.map((mark) => mark.position)];
+      const [lons, lats] = [shown.map((pin) => pin[0]), shown.map((pin) => pin[1])];
       const reach = Math.max(0.0015, Number(asked.radius ?? 0) / 70000);
-      if (mayMove && pins.length) map.fit([Math.min(...lons) - reach, Math.min(...lats) - reach, Math.max(...lons) + reach, Math.max(...lats) + reach]);
+      if (mayMove && shown.length) map.fit([Math.min(...lons) - reach, Math.min(...lats) - reach, Math.max(...lons) + reach, Math.max(...lats) + reach]);
       return answer(trial, asked, (offer) => {
         address.write(offer);
         ask(offer);
@@ -133,7 +158,7 @@ export function callView({ map, status }) {
   const byAddress = el("div", {}, fields(address.labels.slice(0, 6)), details("More elements", fields(address.labels.slice(6))));
   byAddress.append(actions(button("Try it", () => ask(address.read()), "primary")));
 
-  const hints = { Point: "Click the map, or type a place.", Circle: "Drag on the map from the centre outward.", Address: "Type an address, with the street's type apart from its name." };
+  const hints = { Point: "Click the map, or type a place.", Circle: "Drag on the map from the centre outward.", Address: "Type an address as a caller would give it." };
   const hint = note();
   const modes = Object.entries(hints).map(([name, text]) => {
     const chosen = button(name, () => {

@@ -6,7 +6,8 @@
  * @typedef {{name: string, target: string, is_coverage: boolean, label: [number, number] | null, rings: number[][]}} Zone
  * @typedef {{name: string, line: number[]}} Named
  * @typedef {{zones: Zone[], provisioning: Shape[], roads: Named[], addresses: Named[]}} Contents
- * @typedef {{shapes?: {shape: Shape, colour: string}[], pins?: number[][], circle?: {lon: number, lat: number, metres: number}}} Marks
+ * @typedef {{shapes?: {shape: Shape, colour: string}[], pins?: number[][],
+ *   numbered?: {position: [number, number], counts: boolean}[], circle?: {lon: number, lat: number, metres: number}}} Marks
  */
 
 /** One drawing of one view. */
@@ -127,7 +128,7 @@ export class Painter {
   }
 
   /** @param {Marks} marks */
-  marks({ shapes = [], pins = [], circle }) {
+  marks({ shapes = [], pins = [], numbered = [], circle }) {
     for (const { shape, colour } of shapes) {
       this.#trace(shape.rings, true);
       this.#fill(this.colour(colour), 0.4);
@@ -142,6 +143,16 @@ export class Painter {
       this.#disc(...this.view.pixel(lon, lat), pins.length > 1 ? 4 : 6);
       this.#fill(this.colour("accent"), 1);
       this.#stroke(this.colour("paper"), 2);
+    }
+    // The best is drawn last, and so on top.
+    for (const [at, { position, counts }] of [...numbered.entries()].reverse()) {
+      const [x, y] = this.view.pixel(...position);
+      this.#disc(x, y, 10);
+      this.#fill(this.colour(counts ? "accent" : "paper"), 1);
+      this.#stroke(this.colour(counts ? "paper" : "accent"), 2);
+      Object.assign(this.pen, { font: "bold 12px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
+      this.pen.fillStyle = this.colour(counts ? "paper" : "accent");
+      this.pen.fillText(String(at + 1), x, y);
     }
   }
 

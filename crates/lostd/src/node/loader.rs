@@ -6,8 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use jiff::Timestamp;
-use lost_atlas::chunk::Kind;
-use lost_atlas::{AddressBook, Atlas};
+use lost_atlas::Atlas;
 use lost_proto::Mapping;
 use lost_store::{Error, Head, Location, Store};
 
@@ -120,7 +119,7 @@ impl Loader {
         Ok((loader, reload.with(atlas, head)))
     }
 
-    /// Reuses whichever of the old atlas and its address book still stand.
+    /// Reuses whichever of the old atlas and the segments of its address index still stand.
     fn build(
         &mut self,
         store: &mut Store,
@@ -138,14 +137,8 @@ impl Loader {
         if let Some(old) = old.filter(is_same) {
             return Ok(old.atlas.clone());
         }
-        let has_same_streets = |old: &&Serving| {
-            old.head.revision.manifest.chunks(Kind::Streets) == manifest.chunks(Kind::Streets)
-                && self.built_with.vocabulary == setup.vocabulary
-        };
-        let book: Arc<AddressBook> = match old.filter(has_same_streets) {
-            Some(old) => old.atlas.book().clone(),
-            None => Arc::new(store.book(manifest, setup.vocabulary.clone(), now)?),
-        };
+        let addresses =
+            store.addresses(manifest, setup.vocabulary.clone(), now, old.map(|old| old.atlas.addresses()))?;
         // An authority may have been taken out of the configuration, or its region narrowed.
         let was_believed = Arc::ptr_eq(&self.built_with, setup).then_some(&self.believed);
         let (keys, believed): (HashSet<String>, Vec<Mapping>) = held
@@ -161,9 +154,9 @@ impl Loader {
         }
         let territory = store.territory(manifest)?;
         let atlas =
-            Atlas::new(&territory, &store.stamps(&head.revision)?, &believed, book, setup.settings.clone(), now);
+            Atlas::new(&territory, &store.stamps(&head.revision)?, &believed, addresses, setup.settings.clone(), now);
         let (boundaries, addresses, roads) =
-            (territory.boundaries.len(), atlas.book().address_count(), atlas.book().road_count());
+            (territory.boundaries.len(), atlas.addresses().address_count(), atlas.addresses().road_count());
         tracing::info!(
             revision = head.revision.number,
             boundaries,

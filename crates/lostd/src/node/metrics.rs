@@ -4,6 +4,7 @@
 use std::fmt::{Display, Write};
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
+use lost_address::{Grades, NumberGrade, StreetGrade};
 use lost_proto::{FaultKind, FindService, Place, Request, Response};
 
 const QUERIES: [&str; 5] =
@@ -71,6 +72,8 @@ struct Shard {
     /// Each bucket's own count, the count above the last, and the sum in nanoseconds.
     latency: [[AtomicU64; BUCKETS_NS.len() + 2]; QUERIES.len()],
     counters: [AtomicU64; COUNTERS.len()],
+    /// By the street and the number of the best candidate. The last row is for no candidate.
+    grades: [[AtomicU64; NumberGrade::ALL.len()]; StreetGrade::ALL.len() + 1],
 }
 
 impl Default for Metrics {
@@ -125,6 +128,15 @@ impl Metrics {
         self.count_request(0, 1 + usize::from(is_civic), 0, nanoseconds);
         if is_civic && query.validate {
             self.count(Counter::ValidAddresses);
+        }
+    }
+
+    #[inline]
+    pub fn record_grades(&self, request: &Request, grades: Option<Grades>) {
+        if matches!(request, Request::FindService(query) if matches!(query.location.place(), Place::Civic(_))) {
+            let street = grades.map_or(StreetGrade::ALL.len(), |grades| grades.street as usize);
+            self.shard().grades[street][grades.map_or(NumberGrade::None, |grades| grades.number) as usize]
+                .fetch_add(1, Relaxed);
         }
     }
 
@@ -186,6 +198,17 @@ impl Metrics {
                 out.family(name, "counter", help);
             }
             out.sample("", label, self.sum(|shard| &shard.counters[at]));
+        }
+        out.family(
+            "lostd_civic_answers_total",
+            "counter",
+            "Answers about addresses, by how well the best record fits.",
+        );
+        for (at, street) in StreetGrade::ALL.iter().map(|street| street.name()).chain(["none"]).enumerate() {
+            for &number in NumberGrade::ALL.iter().filter(|&&number| street != "none" || number == NumberGrade::None) {
+                let labels = format!("street=\"{street}\",number=\"{}\"", number.name());
+                out.sample("", &labels, self.sum(|shard| &shard.grades[at][number as usize]));
+            }
         }
         out.gauge("lostd_connections", "Open LoST connections.", self.connections.load(Relaxed));
     }

@@ -54,15 +54,17 @@ impl Node {
             let serving = self.serving.load();
             let request = Request::from_xml(body, &serving.setup.xml_limits).ok()?;
             if let (Request::FindService(query), None) = (&request, &serving.query_log)
-                && serving.atlas.answer_directly(query, now, out)
+                && let Some(grades) = serving.atlas.answer_directly(query, now, out)
             {
                 self.metrics.record_direct(query, since(now));
+                self.metrics.record_grades(&request, grades);
                 return Some(());
             }
-            let answer = serving.atlas.answer(&request, now, Effort::Quick).ok()?;
+            let (answer, grades) = serving.atlas.answer_graded(&request, now, Effort::Quick).ok()?;
             let response =
                 self.without_waiting(&serving, &request, answer, now).ok().filter(|response| !is_long(response))?;
             response.write_xml(out);
+            self.metrics.record_grades(&request, grades);
             self.record(&serving, Some(&request), &response, now);
             Some(())
         });
@@ -118,9 +120,12 @@ impl Node {
         request: &Arc<Request>,
         now: Timestamp,
     ) -> Result<Response, Busy> {
-        let answer = self
-            .with_effort(serving, request, move |serving, request, effort| serving.atlas.answer(request, now, effort))
+        let (answer, grades) = self
+            .with_effort(serving, request, move |serving, request, effort| {
+                serving.atlas.answer_graded(request, now, effort)
+            })
             .await?;
+        self.metrics.record_grades(request, grades);
         let referees = match self.without_waiting(serving, request, answer, now) {
             Ok(response) => return Ok(response),
             Err(referees) => referees,
@@ -216,6 +221,7 @@ fn priority(request: &Request) -> Priority {
     let Request::FindService(query) = request else { return Priority::Bulk };
     let is_of_a_call = match query.location.place() {
         Place::Civic(_) if query.validate => return Priority::Validation,
+        Place::Civic(_) => return Priority::Address,
         Place::Geodetic(Shape::Circle(circle)) => circle.radius < 1e5,
         Place::Geodetic(Shape::Ellipse(ellipse)) => ellipse.semi_major < 1e5,
         Place::Geodetic(Shape::ArcBand(band)) => band.outer_radius < 1e5,

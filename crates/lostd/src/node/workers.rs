@@ -16,8 +16,10 @@ pub struct Busy;
 /// Each has a queue of its own, and the first that has work is served.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Priority {
-    /// A call with an address to search for, or a shape of the size that a network reports.
+    /// A call with a shape of the size that a network reports.
     Call,
+    /// A call with an address that takes long to search for.
+    Address,
     Validation,
     /// Vast shapes, long requests and long boundaries.
     Bulk,
@@ -27,7 +29,7 @@ pub enum Priority {
 pub struct Workers(Option<Arc<Shared>>);
 
 struct Shared {
-    queues: Mutex<[VecDeque<Job>; 3]>,
+    queues: Mutex<[VecDeque<Job>; 4]>,
     arrivals: Condvar,
     capacity: usize,
 }
@@ -41,11 +43,14 @@ pub fn lower_priority() {
 }
 
 impl Workers {
-    /// `capacity` jobs of each priority may wait. One further thread takes only calls, which so never wait for bulk.
+    /// `capacity` jobs of each priority may wait. Each of the two kinds of call has a further thread, so that it never
+    /// waits for work of a lower priority.
     pub fn start(threads: usize, capacity: usize) -> std::io::Result<Self> {
         let shared = Arc::new(Shared { queues: Mutex::default(), arrivals: Condvar::new(), capacity });
-        for number in 0..=threads {
-            let (shared, lowest) = (shared.clone(), if number == 0 { Priority::Call } else { Priority::Bulk });
+        for lowest in
+            [Priority::Call, Priority::Address].into_iter().chain(std::iter::repeat_n(Priority::Bulk, threads))
+        {
+            let shared = shared.clone();
             std::thread::Builder::new().name("costly".into()).spawn(move || shared.work(lowest))?;
         }
         Ok(Self(Some(shared)))
@@ -83,7 +88,7 @@ impl Workers {
 impl Shared {
     fn work(&self, lowest: Priority) {
         match lowest {
-            Priority::Call => lost_geo::start_pacing(),
+            Priority::Call | Priority::Address => lost_geo::start_pacing(),
             _ => lower_priority(),
         }
         let mut queues = lock(&self.queues);

@@ -63,7 +63,7 @@ fn is_direct(random: &mut StdRng, atlas: &Atlas, location: &str) -> bool {
     let query = if random.random_bool(0.1) { ending(&query, pick(random, &EXTRAS)) } else { query };
     let (request, now, mut direct) = (request(&query), pick(random, &MOMENTS).parse().unwrap(), String::new());
     let Request::FindService(found) = &request else { unreachable!() };
-    let is_direct = atlas.answer_directly(found, now, &mut direct);
+    let is_direct = atlas.answer_directly(found, now, &mut direct).is_some();
     match atlas.answer(&request, now, Effort::Full).unwrap() {
         Answer::Reply(general) if is_direct => assert_eq!(direct, general.to_xml(), "at {now}: {query}"),
         _ => assert_eq!(direct, "", "at {now}: {query}"),

@@ -6,7 +6,8 @@ mod targets;
 #[test]
 fn every_kept_input_keeps_the_invariants() {
     type Target = fn(&[u8]);
-    let targets: [(&str, Target); 9] = [
+    let targets: [(&str, Target); 10] = [
+        ("address", targets::address),
         ("request", targets::request),
         ("reply", targets::reply),
         ("sync", targets::sync),

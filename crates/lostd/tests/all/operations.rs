@@ -175,6 +175,6 @@ fn new_boundaries_keep_the_address_index_and_new_addresses_replace_it() {
         folder.write(file, content);
         folder.lostd(&format!("import {file} --db a.db")).exits(0);
         eventually(|| node.serving.load().head.revision.number == revision);
-        assert_eq!(Arc::ptr_eq(node.serving.load().atlas.book(), first.atlas.book()), is_kept, "{file}");
+        assert_eq!(Arc::ptr_eq(node.serving.load().atlas.addresses(), first.atlas.addresses()), is_kept, "{file}");
     }
 }

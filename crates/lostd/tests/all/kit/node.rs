@@ -1,7 +1,5 @@
 //! A server in this process, with no sockets.
 
-use std::sync::Arc;
-
 use jiff::Timestamp;
 use lost_atlas::Atlas;
 use lost_store::{Change, Draft, Store};
@@ -29,9 +27,9 @@ pub fn replace(store: &mut Store, features: &[Value], setup: &Setup, now: Timest
     let former: Vec<String> = store.head().unwrap().revision.manifest.0.into_keys().collect();
     Change::replace(store, &draft(features), &former).unwrap().commit(store, now).unwrap();
     let revision = store.head().unwrap().revision;
-    let book = Arc::new(store.book(&revision.manifest, setup.vocabulary.clone(), now).unwrap());
+    let addresses = store.addresses(&revision.manifest, setup.vocabulary.clone(), now, None).unwrap();
     let (territory, stamps) = (store.territory(&revision.manifest).unwrap(), store.stamps(&revision).unwrap());
-    Atlas::new(&territory, &stamps, &[], book, setup.settings.clone(), now)
+    Atlas::new(&territory, &stamps, &[], addresses, setup.settings.clone(), now)
 }
 
 pub fn atlas(features: &[Value], setup: &Setup, now: Timestamp) -> Atlas {

@@ -2,9 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use lost_address::{Group, PlaceName, Symbol, Vocabulary, covers, exact};
 use lost_proto::{CivicAddress, CivicElement, CivicName};
-
-use super::{Group, Vocabulary, covers, exact};
 
 /// An element, or `None` for a street's whole name.
 type Slot = Option<CivicName>;
@@ -23,19 +22,19 @@ struct Table {
 
 #[derive(Debug)]
 struct Row {
-    values: Vec<String>,
+    values: Vec<Symbol>,
     zone: usize,
     part: CivicAddress,
-    rank: Option<usize>,
+    places: [PlaceName; 2],
     breadth: f32,
 }
 
 /// An address in the form for routing.
 pub(crate) struct CivicKeys<'a> {
     pub address: &'a CivicAddress,
-    values: Vec<(Slot, String)>,
-    /// Of its town, if the name tells.
-    rank: Option<usize>,
+    values: Vec<(Slot, Symbol)>,
+    /// Its county and its town.
+    places: [PlaceName; 2],
 }
 
 pub(crate) struct CivicMatch<'a> {
@@ -49,13 +48,15 @@ impl<'a> CivicKeys<'a> {
     pub fn new(address: &'a CivicAddress, vocabulary: &Vocabulary) -> Self {
         let mut values: Vec<_> =
             address.iter().map(|(name, value)| (Some(name.clone()), vocabulary.loose(name.known(), value))).collect();
-        values.push((None, vocabulary.street(address).key));
-        Self { address, values, rank: vocabulary.rank(address) }
+        values.push((None, vocabulary.street_key(address)));
+        let places =
+            [CivicElement::A2, CivicElement::A3].map(|part| vocabulary.place(address.get(part).unwrap_or_default()));
+        Self { address, values, places }
     }
 
     /// An element that was left out is empty.
-    fn get(&self, slot: &Slot) -> &str {
-        self.values.iter().find(|(held, _)| held == slot).map_or("", |(_, value)| value)
+    fn get(&self, slot: &Slot) -> Symbol {
+        self.values.iter().find(|(held, _)| held == slot).map_or(0, |&(_, value)| value)
     }
 }
 
@@ -81,12 +82,12 @@ impl CivicIndex {
             let has_street = part.get(CivicElement::Rd).or(part.get(CivicElement::A6)).is_some();
             let by_whole_name = has_street.then(|| but_street.cloned().chain([None]).collect());
             for slots in std::iter::once(by_element).chain(by_whole_name) {
-                let values = slots.iter().map(|slot| keys.get(slot).into()).collect();
+                let values = slots.iter().map(|slot| keys.get(slot)).collect();
                 tables.entry(slots).or_default().push(Row {
                     values,
                     zone,
                     part: part.clone(),
-                    rank: keys.rank,
+                    places: keys.places,
                     breadth: breadth(part),
                 });
             }
@@ -103,10 +104,16 @@ impl CivicIndex {
     pub fn matches(&self, asked: &CivicKeys<'_>, keep: impl Fn(usize) -> bool) -> Vec<CivicMatch<'_>> {
         let mut found = Vec::new();
         for table in &self.tables {
-            let values: Vec<&str> = table.slots.iter().map(|slot| asked.get(slot)).collect();
-            let is_namesake = |row: &Row| row.rank.zip(asked.rank).is_some_and(|(held, asked)| held != asked);
+            let values: Vec<Symbol> = table.slots.iter().map(|slot| asked.get(slot)).collect();
+            // The City of Richmond is not Richmond County, though either may be called Richmond.
+            let places = |row: &Row| row.places.into_iter().zip(asked.places).filter(|(held, _)| held.key != 0);
+            let is_namesake = |row: &Row| places(row).any(|(held, asked)| !held.may_be(asked));
             let mut rows: Vec<&Row> =
                 table.beginning_with(&values).iter().filter(|row| keep(row.zone) && !is_namesake(row)).collect();
+            let is_of_kind = |row: &&Row| places(row).all(|(held, asked)| asked.kinds == 0 || held == asked);
+            if rows.iter().any(is_of_kind) {
+                rows.retain(is_of_kind);
+            }
             // Münster and Munster are two towns. The spelling decides between such, or nothing does.
             let is_spelled_alike = |a: &Row, b: &Row| covers(&a.part, &b.part) && covers(&b.part, &a.part);
             if rows.iter().any(|row| row.zone != rows[0].zone && !is_spelled_alike(row, rows[0])) {
@@ -135,19 +142,19 @@ impl CivicIndex {
         for table in &self.tables {
             loop {
                 let is_fixed = |slot: &Slot| region.get(slot.clone().unwrap_or(CivicElement::Rd.into())).is_some();
-                let fixed: Vec<Option<&str>> =
+                let fixed: Vec<Option<Symbol>> =
                     table.slots.iter().map(|slot| is_fixed(slot).then(|| asked.get(slot))).collect();
                 let may_lie_inside = |row: &&Row| {
-                    row.values.iter().zip(&fixed).all(|(value, fixed)| fixed.is_none_or(|fixed| fixed == value))
+                    row.values.iter().zip(&fixed).all(|(value, fixed)| fixed.is_none_or(|fixed| fixed == *value))
                 };
-                let prefix: Vec<&str> = fixed.iter().map_while(|value| *value).collect();
+                let prefix: Vec<Symbol> = fixed.iter().map_while(|value| *value).collect();
                 let rows = table.beginning_with(&prefix).iter();
                 let Some(rival) = rows.filter(|row| is_rival(row.zone, row.breadth)).find(may_lie_inside) else {
                     break;
                 };
                 let telling = table.slots.iter().zip(&rival.values).find_map(|(slot, value)| {
                     let name = slot.clone().unwrap_or(CivicElement::Rd.into());
-                    let own = asked.address.get(&name).filter(|_| asked.get(slot) != value)?;
+                    let own = asked.address.get(&name).filter(|_| asked.get(slot) != *value)?;
                     Some((name, own))
                 })?;
                 region.set(telling.0, telling.1);
@@ -169,8 +176,8 @@ impl CivicMatch<'_> {
 }
 
 impl Table {
-    fn beginning_with(&self, prefix: &[&str]) -> &[Row] {
-        let order = |row: &Row| row.values.iter().take(prefix.len()).map(String::as_str).cmp(prefix.iter().copied());
+    fn beginning_with(&self, prefix: &[Symbol]) -> &[Row] {
+        let order = |row: &Row| row.values.iter().take(prefix.len()).cmp(prefix);
         &self.rows
             [self.rows.partition_point(|row| order(row).is_lt())..self.rows.partition_point(|row| order(row).is_le())]
     }

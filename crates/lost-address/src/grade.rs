@@ -1,0 +1,332 @@
+//! The third step, for the street: how one name differs from another.
+
+use std::ops::Range;
+
+use arrayvec::ArrayVec;
+
+use crate::StreetGrade::{self, *};
+use crate::read::{Kind, Name, Word};
+use crate::text::is_within;
+
+/// How a name that was asked for fits a record's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Likeness {
+    pub grade: StreetGrade,
+    pub weight: Weight,
+}
+
+/// How far a likeness can be trusted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Weight {
+    Full,
+    /// A word was taken for the beginning of a longer one, which only a number can bear out.
+    WithNumber,
+    /// It takes two slips, or one and a word left out.
+    Twofold,
+    /// Too little to route by, as Elm for Elk. It only casts doubt on another guess.
+    Doubt,
+}
+
+impl From<StreetGrade> for Likeness {
+    fn from(grade: StreetGrade) -> Self {
+        Self { grade, weight: Weight::Full }
+    }
+}
+
+/// How many slips a name of this length may have.
+pub(crate) fn slips_allowed(length: usize) -> usize {
+    usize::from(length >= 4) + usize::from(length >= 9)
+}
+
+/// The rules in their order. `leeway` allows that many more slips than routing does.
+pub(crate) fn grade(asked: &Name, held: &Name, leeway: usize) -> Option<Likeness> {
+    if asked.key == held.key {
+        return Some(Same.into());
+    }
+    if asked.len() == 0 || held.len() == 0 || is_opposite(asked.compass & !held.compass, held.compass & !asked.compass)
+    {
+        return None;
+    }
+    let (own, others) = (parts(asked), parts(held));
+    let pairs = || own.iter().flat_map(|a| others.iter().map(move |b| (a, b)));
+    let equal = pairs().filter_map(|(a, b)| Some(a.equals(b)?.max(outside(a, b)?))).min().map(Likeness::from);
+    if equal.is_some_and(|equal| equal.grade <= Cut) {
+        return equal;
+    }
+    let cut = pairs().filter_map(|(a, b)| {
+        let weight = a.cut_from(b)?;
+        outside(a, b).filter(|&grade| grade <= Cut).map(|_| Likeness { grade: Cut, weight })
+    });
+    let slips = || {
+        let by_forms = pairs().filter_map(|(a, b)| slip(a, b, [a.text, b.text], leeway));
+        // Mq Auburn is nearer to Mt Auburn than to Mount Auburn, and Thrid is like Third but not like 3.
+        let by_spelling = slip(&own[0], &others[0], [&asked.spelled, &held.spelled], leeway);
+        by_forms.chain(by_spelling).min().map(|weight| Likeness { grade: Misspelt, weight })
+    };
+    [cut.min(), equal, slips()].into_iter().flatten().min_by_key(|likeness| (likeness.weight, likeness.grade))
+}
+
+fn is_opposite(asked: u8, held: u8) -> bool {
+    ((asked & 0b0101) << 1 | (asked & 0b1010) >> 1) & held != 0
+}
+
+/// Some words of a name, which are compared with those of another.
+struct Part<'a> {
+    name: &'a Name,
+    inner: Range<usize>,
+    text: &'a str,
+}
+
+/// The core, and then the core with its neighbours: Hill is the type of "Maple Hill", and part of "Maple Hill Road".
+fn parts(name: &Name) -> ArrayVec<Part<'_>, 9> {
+    let (core, mut parts) = (name.core(), ArrayVec::new());
+    for start in (if name.has(Kind::Class) { core.start } else { core.start.saturating_sub(2) }..=core.start).rev() {
+        for end in core.end..=name.len().min(core.end + 2) {
+            parts.push(Part { name, inner: start..end, text: name.run(start..end) });
+        }
+    }
+    parts
+}
+
+type Words<'a> = ArrayVec<Word<'a>, 34>;
+
+impl<'a> Part<'a> {
+    fn without(&self, kinds: &[Kind]) -> impl DoubleEndedIterator<Item = Word<'a>> + Clone {
+        self.name.words(self.inner.clone()).filter(move |word| !kinds.contains(&word.kind))
+    }
+
+    fn outer(&self) -> impl Iterator<Item = Word<'a>> + Clone {
+        self.name.words(0..self.inner.start).chain(self.name.words(self.inner.end..self.name.len()))
+    }
+
+    /// Equal but for particles, or but for titles too.
+    #[inline]
+    fn equals(&self, other: &Self) -> Option<StreetGrade> {
+        let is_equal_without = |kinds: &[Kind]| {
+            let letters = |word: Word<'a>| word.text.bytes();
+            (self.name.has(kinds[0]) || other.name.has(kinds[0]))
+                && self.without(kinds).flat_map(letters).eq(other.without(kinds).flat_map(letters))
+        };
+        if self.text == other.text || is_equal_without(&[Kind::Particle]) {
+            return Some(Shortened);
+        }
+        is_equal_without(&[Kind::Title, Kind::Particle]).then_some(Cut)
+    }
+
+    /// Whether it is the other with leading names left out, or with words abbreviated.
+    fn cut_from(&self, whole: &Self) -> Option<Weight> {
+        let (own, others) = (self.name.core(), whole.name.core());
+        let has_type = [self.inner.end > own.end, whole.inner.end > others.end];
+        if self.inner.start < own.start || whole.inner.start < others.start || has_type == [true; 2] {
+            return None;
+        }
+        let (last, held) = (self.name.word(self.inner.end - 1), whole.name.word(whole.inner.end - 1));
+        let starts_alike = |a: &str, b: &str| a.as_bytes().first() == b.as_bytes().first();
+        if has_type[1] {
+            // A type may be garbled, as in "Willow Steet", but cannot stand for a name.
+            let is_rest_equal = own.len() > 1 && self.name.run(own.start..own.end - 1) == whole.name.run(others);
+            return (is_rest_equal
+                && last.kind == Kind::Name
+                && held.kind == Kind::Type
+                && is_garbled(last.text, held.text))
+            .then_some(Weight::Full);
+        }
+        let has_titles = self.name.has(Kind::Title) || whole.name.has(Kind::Title);
+        if !(has_titles || starts_alike(last.text, held.text) || starts_alike(self.text, whole.text))
+            || self.name.has(Kind::Class)
+            || whole.name.has(Kind::Class)
+        {
+            return None;
+        }
+        let [short, long]: [Words<'_>; 2] =
+            [self, whole].map(|part| part.without(&[Kind::Particle, Kind::Title]).collect());
+        if are_initials(&short, &long) || are_initials(&long, &short) {
+            return Some(Weight::Full);
+        }
+        aligned(&short, &long).filter(|_| short.iter().any(|word| word.kind == Kind::Name))
+    }
+}
+
+/// Whether one text is a slip for another, if the words round two parts allow that.
+#[inline]
+fn slip(asked: &Part<'_>, held: &Part<'_>, [a, b]: [&str; 2], leeway: usize) -> Option<Weight> {
+    if a.len().abs_diff(b.len()) > 2 + leeway {
+        return None;
+    }
+    let [own, others] = [asked, held].map(|part| part.name.spelled.len().max(part.name.run(part.name.core()).len()));
+    let length = if own.abs_diff(others) <= 1 { own.max(others) } else { own.min(others) };
+    let allowed = leeway + slips_allowed(length);
+    if !is_within(a, b, allowed.max(1)) {
+        return None;
+    }
+    // A number or a letter that was written as one is never taken for another.
+    let identifiers = |part: &Part<'_>| {
+        part.name
+            .words(part.inner.clone())
+            .filter(|word| word.kind == Kind::Identifier)
+            .map(|word| word.text.to_owned())
+            .collect::<Vec<_>>()
+    };
+    let is_spelled_out = identifiers(asked).is_empty() && b.len() >= 5 && b.is_ascii() && !held.name.has_marks;
+    if identifiers(asked) != identifiers(held) && !is_spelled_out {
+        return None;
+    }
+    let is_whole = asked.outer().eq(held.outer());
+    let is_short = is_whole || outside(asked, held).is_some_and(|grade| grade == Shortened || leeway > 0);
+    // Park and Mark are two names more often than one is a slip for the other.
+    let starts_alike = length > 4 || leeway > 0 || a.chars().next() == b.chars().next();
+    match () {
+        () if allowed == 0 || !starts_alike => is_whole.then_some(Weight::Doubt),
+        () if is_whole && is_within(a, b, 1) => Some(Weight::Full),
+        () => is_short.then_some(Weight::Twofold),
+    }
+}
+
+fn is_number(word: &Word<'_>) -> bool {
+    word.text.trim_start().starts_with(|c: char| c.is_ascii_digit())
+}
+
+/// A letter that stands alone may have been read as a direction.
+fn initial<'a>(word: &Word<'a>) -> &'a str {
+    &word.text[..word.text.ceil_char_boundary(1)]
+}
+
+/// MLK, or J F K.
+fn are_initials(initials: &[Word<'_>], names: &[Word<'_>]) -> bool {
+    let letters =
+        initials.iter().flat_map(|word| if word.kind == Kind::Identifier { initial(word) } else { word.text }.chars());
+    let is_telling = names.len() > 2 || (names.len() == 2 && initials.len() == 2);
+    is_telling && letters.eq(names.iter().flat_map(|word| initial(word).chars())) && !names.iter().any(is_number)
+}
+
+/// Matches words from the last one back. Names and initials before a matched word may be left out, and numbers not.
+fn aligned(short: &[Word<'_>], long: &[Word<'_>]) -> Option<Weight> {
+    let (mut rest, mut weight) = (long, Weight::Full);
+    for (at, word) in short.iter().rev().enumerate() {
+        let is_initial = |other: &Word<'_>| {
+            at > 0
+                && word.kind == Kind::Identifier
+                && !is_number(word)
+                && other.kind == Kind::Name
+                && other.text.starts_with(initial(word))
+        };
+        let is_short_for = |other: &Word<'_>| {
+            word.kind == Kind::Name && other.kind == Kind::Name && abbreviates(word.text, other.text)
+        };
+        let found =
+            rest.iter().rposition(|other| other.text == word.text || is_initial(other) || is_short_for(other))?;
+        if (at == 0 && found + 1 < rest.len()) || rest[found + 1..].iter().any(is_number) {
+            return None;
+        }
+        weight = if is_short_for(&rest[found]) { Weight::WithNumber } else { weight };
+        rest = &rest[..found];
+    }
+    (!rest.iter().any(is_number)).then_some(weight)
+}
+
+/// Mass for Massachusetts, or Wshngtn for Washington. One letter less is a slip.
+fn abbreviates(short: &str, long: &str) -> bool {
+    let is_consonants = short.len() >= 4 && !short.chars().skip(1).any(|c| "aeiouy".contains(c));
+    short.len() >= 3
+        && short.len() + 2 <= long.len()
+        && (long.starts_with(short) || (is_consonants && is_contraction(short, long)))
+}
+
+fn is_contraction(short: &str, long: &str) -> bool {
+    let mut letters = long.chars();
+    short.chars().next() == long.chars().next() && short.chars().all(|c| letters.any(|other| other == c))
+}
+
+/// Pde for Parade, or Steet for Street.
+fn is_garbled(word: &str, kind: &str) -> bool {
+    is_contraction(word, kind) || (kind.len() >= 4 && is_within(word, kind, 1))
+}
+
+/// Grades the types, directions and modifiers round two equal cores.
+fn outside(asked: &Part<'_>, held: &Part<'_>) -> Option<StreetGrade> {
+    // Whether there is a class, and whether it is more than Route or Highway.
+    let class = |part: &Part<'_>| part.outer().find(|word| word.kind == Kind::Class).map(|word| word.text.len() > 1);
+    let has_type = |part: &Part<'_>| part.outer().any(|word| word.kind == Kind::Type);
+    let mut grade = match (class(asked), class(held)) {
+        // Route 7 is not 7th Street.
+        (Some(_), None) if has_type(held) => return None,
+        (None, Some(_)) if has_type(asked) => return None,
+        _ => Shortened,
+    };
+    let is_in = |word: Word<'_>, part: &Part<'_>| part.outer().any(|other| other.text == word.text);
+    let is_plural_of = |a: Word<'_>, b: Word<'_>| a.text.strip_suffix('s') == Some(b.text);
+    for added in asked.outer().filter(|&word| !is_in(word, held)) {
+        grade = grade.max(match added.kind {
+            Kind::Particle => Shortened,
+            // US 7 is not County Road 7.
+            Kind::Class if class(asked) == Some(true) && class(held) == Some(true) => return None,
+            Kind::Class => Cut,
+            Kind::Type if held.outer().any(|word| is_plural_of(word, added) || is_plural_of(added, word)) => Cut,
+            _ => Other,
+        });
+    }
+    let is_cut = held.outer().any(|word| matches!(word.kind, Kind::Modifier | Kind::Class) && !is_in(word, asked));
+    Some(grade.max(if is_cut { Cut } else { Shortened }))
+}
+
+/// The letters of a name, which rule most others out without a look at them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Sieve {
+    /// One bit for each letter: those that its core has in any spelling, and those of all its words.
+    core: u32,
+    all: u32,
+    /// The first letters of its words.
+    initials: u32,
+    /// The first of its core, and the first of that's last word.
+    ends: [u8; 2],
+}
+
+impl Sieve {
+    pub fn of(name: &Name) -> Self {
+        let bit = |c: char| if c.is_ascii_digit() { 27 + c as u8 % 5 } else { (c as u32 % 32) as u8 };
+        let letters = |text: &str| text.trim_start().chars().fold(0, |seen, c| seen | 1 << bit(c));
+        let telling = name.words(name.core()).filter(|word| !matches!(word.kind, Kind::Particle | Kind::Title));
+        let core = telling.clone().fold(0, |seen, word| {
+            seen | letters(if word.kind == Kind::Identifier { initial(&word) } else { word.text })
+        });
+        let ends = [telling.clone().next(), telling.clone().next_back()]
+            .map(|word| word.and_then(|word| word.text.chars().next()).map_or(0, bit));
+        let initials = name.words(0..name.len()).fold(0, |seen, word| seen | letters(initial(&word)));
+        Self {
+            core: core & letters(&name.spelled),
+            all: letters(name.run(0..name.len())) | letters(&name.spelled),
+            initials,
+            ends,
+        }
+    }
+
+    /// Whether a record's name may be this one shortened.
+    #[inline]
+    pub fn may_be_near(&self, held: &Self) -> bool {
+        self.core & !held.all == 0 && held.core & !self.all == 0
+    }
+
+    /// Whether it may have any grade at all.
+    #[inline]
+    pub fn may_be_alike(&self, held: &Self, slips: u32) -> bool {
+        let (foreign, missing) = (self.core & !held.all, held.core & !self.all);
+        let without_one = |bits: u32| bits & bits.wrapping_sub(1);
+        let are_few = |bits: u32| {
+            if slips > 2 {
+                bits.count_ones() <= slips
+            } else if slips == 2 {
+                without_one(without_one(bits)) == 0
+            } else {
+                without_one(bits) == 0
+            }
+        };
+        (are_few(foreign) && are_few(missing))
+            || (foreign == 0 && held.initials >> self.ends[1] & 1 == 1)
+            || (missing == 0 && held.ends[0] == self.ends[0])
+    }
+
+    /// Whether a record's name may hold this one's core.
+    pub fn may_be_within(&self, held: &Self) -> bool {
+        self.core & !held.all == 0
+    }
+}

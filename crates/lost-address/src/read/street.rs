@@ -1,0 +1,493 @@
+//! A street's name as one run of words, each of a kind.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use arrayvec::{ArrayString, ArrayVec};
+use compact_str::CompactString;
+use lost_proto::CivicElement::{self, A6, Pod, Pom, Prd, Prm, Rd, Stp, Stps, Sts};
+use smallvec::SmallVec;
+
+use crate::Vocabulary;
+use crate::text::{Gap, LONGEST, Plain, Symbol, symbol};
+use crate::vocabulary::{Lexicon, is_digits, role};
+
+/// The parts of a street's name, in the order in which they are spoken.
+pub(crate) const STREET_PARTS: [CivicElement; 8] = [Prm, Prd, Stp, Stps, Rd, Sts, Pod, Pom];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Kind {
+    Name,
+    /// A number, a letter or an ideogram. It is never taken to be misspelt.
+    Identifier,
+    /// Of a numbered road: US, State, County. It is empty for a plain Route or Highway.
+    Class,
+    Type,
+    Direction,
+    Modifier,
+    Particle,
+    Title,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Word<'a> {
+    pub text: &'a str,
+    pub kind: Kind,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Name {
+    /// Of `text`. Two names are the same if their keys are.
+    pub key: Symbol,
+    /// The words in their longest forms, run together so that spacing does not count.
+    text: CompactString,
+    ends: SmallVec<[(u8, Kind); 8]>,
+    /// The words that tell it from other streets: not its type, directions and modifiers.
+    core: Range<u8>,
+    /// Those words as they were written, run together, and with their spaces.
+    pub spelled: CompactString,
+    pub spelling: Symbol,
+    /// Whether digits or single letters are among them.
+    pub has_marks: bool,
+    /// One bit for each kind of its words.
+    kinds: u8,
+    /// North, south, east and west, as one bit each.
+    pub compass: u8,
+}
+
+/// The tokens of a street's elements, which can be read as a whole or in part.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct StreetText {
+    pub plain: Plain,
+    /// The tokens of RD.
+    pub own: Range<usize>,
+    /// Where STP begins and STS ends.
+    pub typed: Range<usize>,
+    /// The tokens that are read.
+    pub tokens: Range<usize>,
+}
+
+/// A word before its place in the name is known.
+#[derive(Clone)]
+struct Draft<'a> {
+    text: Cow<'a, str>,
+    spelled: &'a str,
+    roles: u8,
+    kind: Kind,
+    token: usize,
+}
+
+impl StreetText {
+    /// RD and the elements round it, or A6 where there is no RD.
+    pub fn new<'a>(get: impl Fn(CivicElement) -> Option<&'a str>) -> Self {
+        let (mut text, mut starts) = (Self::default(), [0; STREET_PARTS.len() + 1]);
+        for (at, part) in STREET_PARTS.into_iter().enumerate() {
+            let value = get(part).filter(|value| !value.is_empty()).or_else(|| (part == Rd).then(|| get(A6))?);
+            value.inspect(|value| text.plain.add(value));
+            starts[at + 1] = text.plain.len();
+        }
+        let own = if starts[4] < starts[5] { starts[4]..starts[5] } else { 0..starts[8] };
+        Self { own, typed: starts[2]..starts[6], tokens: 0..starts[8], ..text }
+    }
+
+    pub fn of(whole: &str) -> Self {
+        Self::new(|element| (element == Rd).then_some(whole))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.tokens.is_empty()
+    }
+
+    /// Where a unit or a floor begins: "Apt 4", "2nd floor", and if `by_sign` then "#4" too.
+    pub fn unit_start(&self, lexicon: &Lexicon, by_sign: bool) -> Option<usize> {
+        let plain = &self.plain;
+        let is_route_word =
+            |at: usize| lexicon.routes.iter().any(|(phrase, _)| phrase.iter().any(|word| word == plain.token(at)));
+        (self.tokens.start + 1..self.tokens.end).find(|&at| {
+            let is_ordinal =
+                plain.gap(at + 1) == Gap::None && lexicon.ordinals.iter().any(|end| end == plain.token(at + 1));
+            let label = at + 1 + usize::from(is_ordinal);
+            let is_floor = is_digits(plain.token(at)) && is_ordinal && label + 1 == self.tokens.end;
+            // "Lot 4 Road" and "Flat E" may be names.
+            let is_labelled = lexicon.is_unit(plain.token(at))
+                && at + 1 < self.tokens.end
+                && plain.is_mark(at + 1)
+                && (plain.is_mark(self.tokens.end - 1) || lexicon.meaning(plain.token(self.tokens.end - 1)).is_none())
+                && (is_digits(plain.token(at + 1)) || lexicon.meaning(plain.token(at)).is_none());
+            // The number of "County Road #12" is no unit.
+            let is_route = || (self.tokens.start..at).all(|at| is_route_word(at) || plain.token(at).len() == 2);
+            let is_signed = by_sign && plain.gap(at) == Gap::Hash && !is_route();
+            is_labelled || is_signed || (is_floor && lexicon.is_unit(plain.token(label)))
+        })
+    }
+
+    /// The tokens of a house number that stands before the name, if one may.
+    pub fn leading_number(&self, lexicon: &Lexicon) -> Option<Range<usize>> {
+        let (plain, start) = (&self.plain, self.tokens.start);
+        let is_attached = |at: usize| match plain.gap(at) {
+            Gap::None => true,
+            Gap::Dash | Gap::Slash | Gap::Point => plain.is_mark(at),
+            _ => {
+                is_digits(plain.token(at)) && plain.gap(at + 1) == Gap::Slash
+                    || ["bis", "ter"].contains(&plain.token(at))
+            }
+        };
+        let end = (start + 1..self.tokens.end).find(|&at| !is_attached(at))?;
+        let is_ordinal = end == start + 2
+            && plain.gap(start + 1) == Gap::None
+            && lexicon.ordinals.iter().any(|ending| ending == plain.token(start + 1));
+        let is_number = is_digits(plain.token(start))
+            || (end > start + 1
+                && plain.is_mark(start)
+                && plain.gap(start + 1) == Gap::None
+                && plain.token(start) != "i");
+        // "10 Street" is a name, and "10 North Street" an address.
+        let is_lone_type = end + 1 == self.tokens.end
+            && lexicon.meaning(plain.token(end)).is_some_and(|word| word.roles & role::TYPE != 0);
+        (is_number && !is_ordinal && !is_lone_type).then_some(start..end)
+    }
+
+    /// The same after the name, as in Hauptstraße 12a.
+    pub fn trailing_number(&self, lexicon: &Lexicon) -> Option<Range<usize>> {
+        let (plain, Range { start, end }) = (&self.plain, self.tokens.clone());
+        let marks = (start..end).rev().take_while(|&at| plain.is_mark(at) || ["bis", "ter"].contains(&plain.token(at)));
+        let first = marks
+            .filter(|&at| is_digits(plain.token(at)) && plain.gap(at) != Gap::None)
+            .last()
+            .filter(|&at| at > start)?;
+        // "Route 7" and "Calle 1" are names.
+        let is_route = lexicon
+            .routes
+            .iter()
+            .any(|(phrase, _)| first >= phrase.len() && plain.has_at(first - phrase.len(), phrase));
+        let is_lone_type =
+            first == start + 1 && lexicon.meaning(plain.token(start)).is_some_and(|word| word.roles & role::TYPE != 0);
+        (!is_route && !is_lone_type).then_some(first..end)
+    }
+
+    /// Some tokens as they might be written in an element of their own.
+    pub fn written(&self, tokens: Range<usize>) -> String {
+        let gap = |at: usize| match self.plain.gap(at) {
+            _ if at == tokens.start => "",
+            Gap::None => "",
+            Gap::Point => ".",
+            Gap::Dash => "-",
+            Gap::Slash => "/",
+            _ => " ",
+        };
+        tokens.clone().flat_map(|at| [gap(at), self.plain.token(at)]).collect()
+    }
+
+    /// `is_type` knows the further types of the loaded data.
+    pub fn name(&self, vocabulary: &Vocabulary, language: u8, is_type: &dyn Fn(&str) -> bool) -> Name {
+        self.name_of(self.tokens.clone(), vocabulary, language, is_type)
+    }
+
+    pub fn name_of(
+        &self,
+        tokens: Range<usize>,
+        vocabulary: &Vocabulary,
+        language: u8,
+        is_type: &dyn Fn(&str) -> bool,
+    ) -> Name {
+        let lexicon = vocabulary.lexicon(language);
+        let mut words = self.drafts(tokens, vocabulary, lexicon);
+        self.find_class(&mut words, vocabulary, lexicon);
+        let core = self.find_core(&mut words, is_type);
+        let (mut name, mut spelling) = (Name::default(), ArrayString::<LONGEST>::new());
+        for (at, word) in words.iter().enumerate() {
+            // 1 2 is not 12, and Route 7 is not 7th.
+            let is_apart = is_digits(&word.text) && name.text.ends_with(|c: char| c.is_ascii_digit());
+            let mark = if is_apart {
+                " "
+            } else if word.kind == Kind::Class {
+                "#"
+            } else {
+                ""
+            };
+            if name.text.len() + word.text.len() < usize::from(u8::MAX) {
+                name.text.extend([mark, &word.text]);
+            }
+            name.ends.push((name.text.len() as u8, word.kind));
+            name.kinds |= 1 << word.kind as u8;
+            name.compass |= if word.roles & role::DIRECTION != 0 { compass(&word.text) } else { 0 };
+            if core.contains(&at) {
+                name.spelled.push_str(word.spelled);
+                name.has_marks |= word.spelled.len() == 1 || is_digits(word.spelled);
+                let _ = spelling.try_push_str(word.spelled).map(|()| spelling.try_push(' '));
+            }
+        }
+        Name { key: symbol(&name.text), spelling: symbol(&*spelling), core: core.start as u8..core.end as u8, ..name }
+    }
+
+    /// The words in their longest forms, with numbers as digits.
+    fn drafts<'a>(&'a self, tokens: Range<usize>, vocabulary: &'a Vocabulary, lexicon: &'a Lexicon) -> Drafts<'a> {
+        let (plain, mut words) = (&self.plain, Drafts::new());
+        for token in tokens.clone().take(words.capacity() / 2) {
+            let spelled = plain.token(token);
+            let mut word = Draft { text: spelled.into(), spelled, roles: 0, kind: Kind::Name, token };
+            let before = words.last().filter(|_| plain.gap(token) != Gap::Element);
+            let is_after_name = before.is_some_and(|before| before.kind == Kind::Name && before.roles == 0);
+            let is_before_name = token + 1 < tokens.end
+                && !plain.is_mark(token + 1)
+                && lexicon.meaning(plain.token(token + 1)).is_none_or(|next| next.roles & role::TYPE == 0);
+            // A letter is short for a type or a particle only beside a name: R Tamaris, but R Street and Avenue C.
+            let meaning = lexicon.meaning(spelled).filter(|meaning| match meaning.roles {
+                _ if spelled.len() > 1 => spelled != "no" || is_before_name,
+                roles if roles & role::DIRECTION != 0 => true,
+                roles if roles & role::LEADING_TYPE != 0 => is_before_name && words.is_empty(),
+                roles if roles & role::TYPE != 0 => is_after_name && token + 1 == tokens.end,
+                _ => is_before_name,
+            });
+            if is_digits(spelled) {
+                let zeros = spelled.bytes().take_while(|&digit| digit == b'0').count().min(spelled.len() - 1);
+                (word.text, word.kind) = (spelled[zeros..].into(), Kind::Identifier);
+            } else if plain.gap(token) == Gap::None
+                && before.is_some()
+                && lexicon.ordinals.iter().any(|end| end == spelled)
+                && !(spelled == "e" && words.len() > 1 && lexicon.ordinals[0] != "e")
+            {
+                continue;
+            } else if spelled == "no"
+                && token > tokens.start
+                && token + 1 < tokens.end
+                && is_digits(plain.token(token + 1))
+            {
+                continue;
+            } else if let Some(number) = vocabulary.numerals.get(spelled).filter(|_| {
+                is_after_name && (spelled.len() > 1 || !is_before_name) || spelled.len() > 1 && is_before_name
+            }) {
+                (word.text, word.kind) = (number.as_str().into(), Kind::Identifier);
+            } else if let Some(meaning) = meaning {
+                (word.text, word.roles) = (meaning.text.as_str().into(), meaning.roles);
+                if meaning.roles & role::NUMBER != 0 {
+                    word.kind = Kind::Identifier;
+                    if join_numbers(&mut words, &word.text, plain.gap(token)) {
+                        continue;
+                    }
+                } else if meaning.roles & role::DIRECTION != 0
+                    && join_directions(&mut words, &word.text, plain.gap(token))
+                {
+                    continue;
+                }
+            } else if let Some((stem, ending)) = lexicon.split_ending(spelled) {
+                let known = lexicon.meaning(stem).filter(|stem| stem.roles & role::NUMBER == 0);
+                let text = known.map_or_else(|| lexicon.without_digraphs(stem), |known| known.text.as_str().into());
+                words.push(Draft {
+                    text,
+                    roles: known.map_or(0, |known| known.roles & role::DIRECTION),
+                    ..word.clone()
+                });
+                (word.text, word.spelled, word.roles) = (ending.into(), "", role::TYPE);
+            } else {
+                let is_doubled = spelled.len() == 2 && spelled.as_bytes()[0] == spelled.as_bytes()[1];
+                let is_ideogram = spelled.contains(|c| matches!(c, '\u{1100}'..='\u{11ff}' | '\u{2e80}'..));
+                if spelled.chars().nth(1).is_none() || is_doubled || is_ideogram {
+                    word.kind = Kind::Identifier;
+                } else {
+                    word.text = lexicon.without_digraphs(spelled);
+                }
+            }
+            words.push(word);
+        }
+        words
+    }
+
+    /// Makes one word of all that names a numbered road's class: "US Hwy", "Co Rd", "VT Route", "US" and "Hwy" round 70.
+    fn find_class<'a>(&'a self, words: &mut Drafts<'a>, vocabulary: &Vocabulary, lexicon: &'a Lexicon) {
+        let is_plain_route = |word: &Draft<'_>| {
+            lexicon.routes.iter().any(|(phrase, class)| class.is_empty() && *phrase == [word.spelled])
+        };
+        let is_road = |word: &Draft<'_>| is_plain_route(word) || word.text == "road";
+        let start = words.iter().take_while(|word| word.roles & (role::DIRECTION | role::MODIFIER) != 0).count();
+        let is_number = |word: &Draft<'_>| word.kind == Kind::Identifier || word.spelled.len() == 1;
+        if start > 0 && start + 1 == words.len() && is_number(&words[start - 1]) && is_plain_route(&words[start]) {
+            words.swap(start - 1, start);
+            return self.find_class(words, vocabulary, lexicon);
+        }
+        let Some(first) = words.get(start).filter(|_| words[start..].iter().any(is_number)) else { return };
+        let listed = lexicon.routes.iter().find(|(phrase, _)| self.plain.has_at(first.token, phrase));
+        let state = || {
+            let length =
+                (1..=2).rev().find(|length| vocabulary.is_region(self.plain.run(first.token..first.token + length)))?;
+            Some((length, "state")).filter(|_| lexicon.routes.iter().any(|(_, class)| class == "state"))
+        };
+        let listed = listed.map(|(phrase, class)| (phrase.len(), class.as_str()));
+        let (mut number, class) =
+            match listed.filter(|&(length, class)| length > 1 || !class.is_empty()).or_else(state).or(listed) {
+                Some((length, class)) => {
+                    (start + words[start..].iter().take_while(|word| word.token < first.token + length).count(), class)
+                }
+                // "70 Highway".
+                None if is_number(first) && words.get(start + 1).is_some_and(is_plain_route) => (start, ""),
+                None => return,
+            };
+        number += words[number..].iter().take_while(|word| is_road(word)).count();
+        // "State St E" has no number, and neither has "Highway North".
+        if !words.get(number).is_some_and(is_number) {
+            return;
+        }
+        words[number] = Draft { kind: Kind::Identifier, roles: 0, ..words[number].clone() };
+        if let Some(at) =
+            (number + 1..words.len()).find(|&at| words[at].kind != Kind::Identifier).filter(|&at| is_road(&words[at]))
+        {
+            words.remove(at);
+        }
+        let class = Draft { text: class.into(), spelled: "", roles: 0, kind: Kind::Class, token: self.own.start };
+        words.drain(start..number);
+        words.insert(start, class);
+    }
+
+    /// Takes types, directions and modifiers off both ends, and leaves at least one word.
+    fn find_core(&self, words: &mut Drafts<'_>, is_type: &dyn Fn(&str) -> bool) -> Range<usize> {
+        let mut core = 0..words.len();
+        let outer = |word: &Draft<'_>| match word.roles {
+            roles if roles & role::DIRECTION != 0 => Some(Kind::Direction),
+            roles if roles & role::MODIFIER != 0 => Some(Kind::Modifier),
+            _ => None,
+        };
+        // What has an element of its own is what that element says.
+        let is_route = words.iter().any(|word| word.kind == Kind::Class);
+        let stated = |word: &Draft<'_>| match word.kind {
+            _ if self.own.contains(&word.token) => None,
+            Kind::Identifier | Kind::Class if is_route => None,
+            _ if word.roles & role::PARTICLE != 0 => Some(Kind::Particle),
+            _ if self.typed.contains(&word.token) => outer(word).or(Some(Kind::Type)),
+            _ => outer(word).or(Some(Kind::Modifier)),
+        };
+        let mut take = |words: &mut Drafts<'_>, from_end: bool, kind: &dyn Fn(&[Draft<'_>]) -> Option<Kind>| {
+            let kind = kind(Some(&words[core.clone()]).filter(|left| left.len() > 1)?)?;
+            words[if from_end { core.next_back() } else { core.next() }?].kind = kind;
+            Some(kind)
+        };
+        let is_leading = |word: &Draft<'_>| word.roles & role::LEADING_TYPE != 0;
+        let mut has_type = [false; 2];
+        while let Some(kind) = take(words, true, &|left| stated(left.last()?)) {
+            has_type[1] |= kind == Kind::Type;
+        }
+        while let Some(kind) = take(words, false, &|left| stated(&left[0])) {
+            has_type[0] |= kind == Kind::Type;
+        }
+        let last_outer = |left: &[Draft<'_>]| {
+            let [rest @ .., before, last] = left else { return None };
+            // The N of Avenue N is its name.
+            let is_name = before.roles & role::PARTICLE != 0
+                || (is_leading(before) && rest.iter().all(|word| outer(word).is_some()));
+            outer(last).filter(|_| !is_name)
+        };
+        while !has_type[1] && take(words, true, &last_outer).is_some() {}
+        if !has_type[1] {
+            take(words, true, &|left| {
+                let [.., before, last] = left else { return None };
+                let is_one = last.roles & role::TYPE != 0 || (last.kind == Kind::Name && is_type(last.spelled));
+                let is_name = before.roles & role::PARTICLE != 0 || (is_leading(before) && left.len() == 2);
+                (is_one && !is_name).then_some(Kind::Type)
+            });
+        }
+        while take(words, false, &|left| outer(&left[0])).is_some() {}
+        if !has_type[0] {
+            take(words, false, &|left| is_leading(&left[0]).then_some(Kind::Type));
+        }
+        take(words, false, &|left| (left[0].kind == Kind::Class).then_some(Kind::Class));
+
+        let is_telling = |word: &Draft<'_>| word.roles & (role::PARTICLE | role::TITLE) == 0;
+        let has_more = words[core.clone()].iter().any(is_telling);
+        for word in &mut words[core.clone()] {
+            word.kind = match word.roles {
+                roles if has_more && roles & role::PARTICLE != 0 => Kind::Particle,
+                roles if has_more && roles & role::TITLE != 0 => Kind::Title,
+                _ if word.spelled.len() == 1 => Kind::Identifier,
+                _ => word.kind,
+            };
+        }
+        core
+    }
+}
+
+type Drafts<'a> = ArrayVec<Draft<'a>, 34>;
+
+/// Adds a number word to the one before it: Twenty-First, One Hundred Tenth, vingt et un, quatre-vingt.
+fn join_numbers(words: &mut Drafts<'_>, text: &str, gap: Gap) -> bool {
+    let has_and = words.last().is_some_and(|word| ["and", "et", "y", "e"].contains(&word.spelled));
+    let Some(at) = words.len().checked_sub(1 + usize::from(has_and)).filter(|_| gap != Gap::Element) else {
+        return false;
+    };
+    let (Ok(before), Ok(next)) = (words[at].text.parse::<u32>(), text.parse::<u32>()) else { return false };
+    let sum = match (before, next) {
+        _ if words[at].roles & role::NUMBER == 0 => return false,
+        (1..=9, 100) | (4, 20) => before * next,
+        (10.., 1..=9) if before % 10 == 0 => before + next,
+        (60 | 80, 10..=19) => before + next,
+        (100.., 10..=99) if before % 100 == 0 => before + next,
+        _ => return false,
+    };
+    words.truncate(at + 1);
+    words[at].text = sum.to_string().into();
+    true
+}
+
+/// "N W" and "Nord-Ouest" are Northwest.
+fn join_directions(words: &mut Drafts<'_>, text: &str, gap: Gap) -> bool {
+    let Some(before) = words.last_mut().filter(|_| gap != Gap::Element) else { return false };
+    let is_pair = ["north", "south"].contains(&&*before.text) && ["east", "west"].contains(&text);
+    if is_pair {
+        before.text = format!("{}{text}", before.text).into();
+    }
+    is_pair
+}
+
+fn compass(direction: &str) -> u8 {
+    ["north", "south", "east", "west"]
+        .iter()
+        .zip(0..)
+        .map(|(point, at)| u8::from(direction.contains(point)) << at)
+        .sum()
+}
+
+impl Lexicon {
+    fn split_ending<'a>(&'a self, word: &'a str) -> Option<(&'a str, &'a str)> {
+        let split = |(ending, meaning): &'a (CompactString, CompactString)| {
+            Some((word.strip_suffix(ending.as_str())?, meaning.as_str()))
+        };
+        self.endings.iter().filter_map(split).find(|(stem, _)| stem.len() > 1)
+    }
+
+    /// Mühle is written Muehle, and its dots are already gone.
+    pub(super) fn without_digraphs<'a>(&self, word: &'a str) -> Cow<'a, str> {
+        let has = |word: &str, pair: &str| word.as_bytes().windows(pair.len()).any(|window| window == pair.as_bytes());
+        self.letters.iter().fold(word.into(), |word: Cow<'_, str>, (pair, letter)| match has(&word, pair) {
+            true => word.replace(pair.as_str(), letter).into(),
+            false => word,
+        })
+    }
+}
+
+impl Name {
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn core(&self) -> Range<usize> {
+        self.core.start.into()..self.core.end.into()
+    }
+
+    /// Some words, with nothing between them.
+    #[inline]
+    pub fn run(&self, words: Range<usize>) -> &str {
+        let end_of = |count: usize| count.checked_sub(1).map_or(0, |last| usize::from(self.ends[last].0));
+        &self.text[end_of(words.start)..end_of(words.end)]
+    }
+
+    #[inline]
+    pub fn word(&self, at: usize) -> Word<'_> {
+        Word { text: self.run(at..at + 1), kind: self.ends[at].1 }
+    }
+
+    pub fn words(&self, words: Range<usize>) -> impl DoubleEndedIterator<Item = Word<'_>> + Clone {
+        words.map(|at| self.word(at))
+    }
+
+    pub fn has(&self, kind: Kind) -> bool {
+        self.kinds >> kind as u8 & 1 == 1
+    }
+}
