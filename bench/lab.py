@@ -14,7 +14,8 @@ from http.client import HTTPConnection
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-LOSTD = ROOT / "target/release/lostd"
+# Another build, such as that of the last release, can be measured in its place.
+LOSTD = Path(os.environ.get("LOSTD", ROOT / "target/release/lostd"))
 PROBE = ROOT / "target/release/lost-probe"
 CLIENT_CORE, SERVER_CORE = map(str, sorted(os.sched_getaffinity(0))[:2])
 

@@ -16,9 +16,9 @@ def point(position: str, attributes: str = "", service: str = "sos") -> str:
     return find("geodetic-2d", f"<gml:Point {SRS}><gml:pos>{position}</gml:pos></gml:Point>", attributes, service)
 
 
-def circle(position: str, metres: float) -> str:
+def circle(position: str, metres: float, service: str = "sos") -> str:
     inside = f'<gml:pos>{position}</gml:pos><radius uom="urn:ogc:def:uom:EPSG::9001">{metres:.0f}</radius>'
-    return find("geodetic-2d", f'<Circle xmlns="http://www.opengis.net/pidflo/1.0" {SRS}>{inside}</Circle>')
+    return find("geodetic-2d", f'<Circle xmlns="http://www.opengis.net/pidflo/1.0" {SRS}>{inside}</Circle>', "", service)
 
 
 def civic(address: dict[str, str], attributes: str = "", service: str = "sos") -> str:

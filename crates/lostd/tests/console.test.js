@@ -83,6 +83,7 @@ test("a call is tried by keyboard, by a dragged circle and by address", async (t
   }
   await page.keyboard.press("Enter");
   await shows("The address is not valid");
+  await shows("Street misspelt: a slip in the name");
   await press(/100 Lantern Street/);
   await shows("The address is valid");
 });

@@ -223,9 +223,6 @@ impl<'a> Search<'a, '_> {
         };
         let mut message = format!("this address leads to no single mapping of {service}");
         let Some(found) = &civic.found else { return Ok(Fault::new(FaultKind::NotFound, message)) };
-        if let Some(element) = found.verdict(&mut self.budget)?.and_then(|verdict| verdict.invalid) {
-            message += &format!(": {} is invalid", element.name());
-        }
         let mut rivals: Vec<String> = Vec::new();
         for rival in
             found.explain(self.atlas.settings.road_offset_m).take_while(|rival| rival.has_say).take(4 * MOST_RIVALS)
@@ -244,6 +241,10 @@ impl<'a> Search<'a, '_> {
                 .or(found.is_anywhere_in_town().then_some("elsewhere in the town"));
             let named: Vec<&str> = rivals.iter().take(MOST_RIVALS).map(String::as_str).chain(more).collect();
             message += &format!("; it may be {}", named.join(", or "));
+        }
+        // `lostd validate` reads the element from the end of the message.
+        if let Some(element) = found.verdict(&mut self.budget)?.and_then(|verdict| verdict.invalid) {
+            message += &format!(": {} is invalid", element.name());
         }
         Ok(Fault::new(FaultKind::NotFound, message))
     }

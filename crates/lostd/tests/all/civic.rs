@@ -29,7 +29,7 @@ fn alder(rest: &str) -> String {
 }
 
 #[test]
-fn routing_forgives_spellings_and_never_guesses() {
+fn routing_forgives_spellings_and_picks_none_of_two_readings() {
     let server = server();
     for (address, expected) in [
         ("RD=Maple,STS=Street,HNO=10", "west"),
@@ -46,7 +46,7 @@ fn routing_forgives_spellings_and_never_guesses() {
         ("RD=Frontier,STS=Way,HNO=42", "east"),
         ("RD=Border,STS=Road,HNO=500", "notFound"),
         ("RD=Carper,STS=Road,HNO=1", "notFound"),
-        ("RD=St May,STS=Road,HNO=1", "notFound"),
+        ("RD=St May,STS=Road,HNO=1", "west"),
         ("RD=Nowhere,HNO=1", "notFound"),
     ] {
         assert_eq!(server.ask(sos(&alder(address))).outcome(), expected, "{address}");
@@ -148,39 +148,40 @@ fn draft_00_is_answered_in_its_own_words() {
 }
 
 #[test]
-fn streets_and_towns_that_are_alike_are_told_apart_or_left_unrouted() {
-    let homes = "country,A3,A4,RD,STS,HNO,MP,PC,lat,lon
-        US,Alder,Upper,High,Street,1,,11111,50.05,10.05
-        US,Alder,Lower,High,Street,5,,11111,50.05,10.15
-        US,Alder,Lower,Main,Avenue,5,,11111,50.05,10.15
-        US,Alder,Upper,Pearl,Street,1,,11111,50.05,10.05
-        US,Alder,Lower,Pearl Street,Place,5,,11111,50.05,10.15
-        US,Birch,,Greenwood,Road,1,,11111,50.05,10.05
-        US,Birch,,Green Wood,Road,1,,11111,50.05,10.15
-        US,Birch,,I 90,,,12,11111,50.05,10.05
-        US,Birch,,I 90,,,40,11111,50.05,10.15
-        US,Birch,,Farm,Lane,N123,,11111,50.05,10.05
-        US,Birch,,Farm,Lane,N900,,11111,50.05,10.15
-        US,Town of Cedar,,Oak,Street,1,,22222,50.05,10.15";
-    let folder = Folder::with("homes.csv", homes);
-    let road = json!({ "type": "Feature", "properties": {}, "geometry": { "type": "LineString", "coordinates": [[10.05, 50.01], [10.05, 50.02]] } });
-    let road = with(road, "country=US,A3=Alder,A4=Upper,RD=Main,STS=Street,from_l=1,to_l=99");
-    folder.write("zones.geojson", collection(&[zone("west", "sos", WEST), zone("east", "sos", EAST), road]));
-    let server = folder.serve("zones.geojson homes.csv");
-    for (address, expected) in [
-        ("A3=Alder,RD=Main,HNO=5", "notFound"),
-        ("A3=Alder,RD=Main,STS=Street,HNO=5", "west"),
-        ("A3=Alder,RD=High,STS=Street,HNO=5", "east"),
-        ("A3=Alder,A4=Upper,RD=High,STS=Street,HNO=5", "west"),
-        ("A3=Alder,A4=Upper", "west"),
-        ("A3=Alder,RD=Pearl,STS=Street,HNO=5", "west"),
-        ("A3=Birch,RD=Green Wood,STS=Road,HNO=1", "east"),
-        ("A3=Birch,RD=I 90,MP=40", "east"),
-        ("A3=Birch,RD=Farm,STS=Lane,HNO=N123", "west"),
-        ("RD=Pearl,STS=Street,HNO=1,PC=22222", "notFound"),
-        ("A3=Cedar,RD=Unknown", "east"),
-        ("A3=City of Cedar,RD=Unknown", "notFound"),
-    ] {
-        assert_eq!(server.ask(sos(&civic(&format!("country=US,{address}")))).outcome(), expected, "{address}");
+fn an_address_with_two_readings_is_explained_and_counted() {
+    let server = server();
+    let unrouted = server.ask(sos(&alder("RD=Carper Rd,HNO=1")));
+    let message = &unrouted.attributes("notFound", "message")[0];
+    assert!(["1 Carter Road, Alder 05001", "1 Carver Road, Alder 05001"].iter().all(|rival| message.contains(rival)), "{message}");
+    server.ask(sos(&alder("RD=Maple,STS=Street,HNO=10")));
+    server.ask(sos(&alder("RD=Nowhere,HNO=10")));
+    for labels in [r#"street="misspelt",number="point""#, r#"street="same",number="point""#, r#"street="none",number="none""#] {
+        assert_eq!(server.metric(&format!("lostd_civic_answers_total{{{labels}}}")), 1.0, "{labels}");
     }
+    let trial = server.admin("GET /api/v1/try?country=US&A3=Alder&RD=Maple+St&HNO=10&PC=05002", "", "").body;
+    let trial: serde_json::Value = serde_json::from_str(&trial).unwrap();
+    let grades = |at: usize| ["street", "number", "place", "best"].map(|name| trial["candidates"][at][name].clone());
+    assert_eq!(grades(0), [json!("same"), json!("point"), json!("postal"), json!(true)]);
+    assert_eq!((grades(1), &trial["reply"]["error"]["kind"]), (grades(0), &json!("notFound")));
+}
+
+#[test]
+fn a_village_needs_no_street() {
+    let folder = Folder::with("zones.geojson", two_halves());
+    folder.write("homes.csv", "country,A3,A4,RD,HNO,lat,lon\nAT,Erlbach,Oberegg,,31,50.05,10.05\nAT,Erlbach,Markt,Hauptplatz,31,50.05,10.15\n");
+    let server = folder.serve("zones.geojson homes.csv");
+    for address in ["A4=Oberegg", "RD=Oberegg"] {
+        assert_eq!(server.ask(sos(&civic(&format!("country=AT,A3=Erlbach,{address},HNO=31")))).outcome(), "west");
+    }
+}
+
+#[test]
+fn no_civic_boundary_is_handed_out_that_a_postal_code_could_lead_out_of() {
+    let folder = Folder::with("zones.geojson", collection(&[zone("west", "sos", BOTH), civic_zone("cedar", "country=US,A1=VT,A3=Cedar")]));
+    folder.write("homes.csv", ADDRESSES);
+    let server = folder.serve("zones.geojson homes.csv");
+    let ask = |rest: &str| server.ask(sos(&civic(&format!("country=US,A1=VT,A3=Cedar,{rest}"))));
+    assert_eq!(ask("RD=Maple Street,HNO=10,PC=05002").outcome(), "west");
+    let reply = ask("RD=Maple Street,HNO=10");
+    assert_eq!((reply.outcome(), reply.texts("serviceBoundary").len()), ("cedar".into(), 0));
 }

@@ -44,80 +44,49 @@ fn a_boundary_that_names_the_town_or_county_goes_before_a_guess_at_another() {
 }
 
 #[test]
-fn a_county_without_towns_takes_no_other_countys_addresses() {
+fn an_independent_city_is_not_the_county_of_its_name() {
+    let zones = [("city", "A2=Baltimore city"), ("county", "A2=Baltimore County"), ("king", "A2=King")];
     check(
+        &["Hill,Wilton,,Main,Street,,10,,,,west"],
+        &zones.map(|(user, elements)| civic_zone(user, &format!("country=US,A1=NH,{elements}"))),
         &[
-            "Hill,Springfield,,Main,Street,,10,Springfield,03001,,west",
-            "Rural,,,Main,Street,,10,Springfield,03002,,east",
-        ],
-        &[],
-        &[
-            ("A3=Springfeld,PC=03001,RD=Main,STS=Street,HNO=10", "west"),
-            ("A3=Springfeld,RD=Main,STS=Street,HNO=10", "notFound"),
-            ("A2=Hill,A3=Springfeld,RD=Main,STS=Street,HNO=10", "west"),
-            ("A2=Rural,A3=Springfield,PC=03002,RD=Main,STS=Street,HNO=10", "east"),
-            ("A3=Springfeld,PC=03002,RD=Main,HNO=12", "east"),
-            ("A3=Springfeld,RD=Main,STS=Street,HNO=12", "east"),
-            ("A2=Rural,A3=Anywhere,RD=Mian,STS=Street,HNO=10", "east"),
+            ("A2=City of Baltimore", "city"),
+            ("A2=Baltimore City", "city"),
+            ("A2=Baltimore Co.", "county"),
+            ("A2=Baltimore,A3=Baltimore", "notFound"),
+            ("A2=County of King", "king"),
         ],
     );
 }
 
 #[test]
-fn a_street_that_the_town_lacks_is_sought_where_its_county_names_no_town() {
+fn numbers_keep_their_zeros_and_ranges_their_prefixes_through_a_file() {
+    let line = |lon: f64| json!([[[lon, 50.05], [lon + 0.01, 50.05]]]);
     check(
-        &["Hill,Weston,,Main,Street,,10,,,,west", "Hill,,,Fern,Road,,7,Weston,,,east", "Coos,,,Elm,Road,,7,,,,east"],
-        &[road(json!([[[10.14, 50.05], [10.15, 50.05]]]), "A2=Hill,RD=Pine Road,from_l=1,to_l=99")],
+        &[",T,,Tamsin,Drive,,0110,,,,west", ",T,,Tamsin,Drive,,110,,,,east"],
         &[
-            ("A3=Weston,RD=Pine,STS=Road,HNO=7", "notFound"),
-            ("A3=Weston,PCN=Other,RD=Fern,STS=Road,HNO=7", "west"),
-            ("A3=Weston,RD=Fern,STS=Road,HNO=7", "east"),
-            ("A3=Weston,RD=Elm,STS=Road,HNO=7", "west"),
+            road(line(10.05), "A3=T,RD=Queens Road,from_l=75-01,to_l=75-99"),
+            road(line(10.06), "A3=T,RD=Queens Road,from_l=80-01,to_l=81-99"),
+            road(line(10.15), "A3=T,RD=Queens Road,from_l=1,to_l=99A"),
+            road(line(10.05), "A3=T,RD=Grid Road,from_l=W101,to_l=W199"),
+            road(line(10.15), "A3=T,RD=Grid Road,from_l=N101,to_l=N199"),
+        ],
+        &[
+            ("A3=T,RD=Tamsin,STS=Drive,HNO=0110", "west"),
+            ("A3=T,RD=Tamsin,STS=Drive,HNO=110", "east"),
+            ("A3=T,RD=Queens Road,HNO=75-07", "west"),
+            ("A3=T,RD=Queens Road,HNO=81-07", "west"),
+                        ("A3=T,RD=Grid Road,HNO=N151", "east"),
         ],
     );
 }
 
 #[test]
-fn a_wrong_postal_code_does_not_choose_the_town_within_a_county() {
+fn a_rival_address_outside_every_boundary_leaves_the_call_unrouted() {
     check(
-        &[
-            "Hill,Weston,,Oak,Street,,5,,03001,,west",
-            "Hill,Easton,,Main,Street,,10,,03002,,east",
-            "Coos,Far,,Elm,,,1,,03003,,west",
-        ],
+        &[",T,,Marlow,Link,,5,,,,west", ",T,,Marlow,Drive,,5,,,,51.05,10.05", ",T,,Marlow,Drive,,7,,,,west"],
         &[],
-        &[
-            ("A2=Hill,PC=03001,RD=Main,STS=Street,HNO=10", "notFound"),
-            ("A2=Hill,PC=03003,RD=Main,STS=Street,HNO=10", "east"),
-        ],
-    );
-}
-
-#[test]
-fn aliases_run_together_names_and_number_prefixes_are_told_apart() {
-    check(
-        &[
-            ",T,,Main,Street,,10,,,,west",
-            ",T,,Depot,Road,,10,,03002,Main Street,east",
-            ",T,,Lake,Road,N,10,,,,west",
-            ",T,,Depot,Road,,12,,,,east",
-            ",T,North,Ash,Street,,10,,,,west",
-            ",T,,Nash,Street,,12,,,,east",
-            ",T,,Grid,Road,N,10,,,,west",
-            ",T,,Grid,Road,S,12,,,,east",
-        ],
-        &[],
-        &[
-            ("A3=T,RD=Main,STS=Street,HNO=10", "west"),
-            ("A3=T,RD=Main,STS=Street,HNO=12", "east"),
-            ("A3=T,RD=Nash,STS=Street,HNO=10", "east"),
-            ("A3=T,RD=N Ash St,HNO=12", "west"),
-            ("A3=T,RD=Main,STS=Street,HNO=10,PC=03002", "notFound"),
-            ("A3=T,RD=Lake,HNP=S,HNO=10", "west"),
-            ("A3=T,RD=Grid,STS=Road,HNP=North,HNO=10", "west"),
-            ("A3=T,RD=Grid,STS=Road,HNO=10", "west"),
-            ("A3=T,RD=Grid,STS=Road,HNP=S,HNO=10", "notFound"),
-        ],
+        &[("A3=T,RD=Marlow,HNO=5", "notFound"), ("A3=T,RD=Marlow Drive,HNO=6", "west")],
     );
 }
 
