@@ -213,7 +213,8 @@ pub(crate) fn rank(candidates: &mut Candidates<'_>, further: &Further<'_>) {
 /// Whether every record of the named place has a say too.
 pub(crate) fn has_town_a_say(candidates: &[Candidate<'_>], reach: &Reach<'_>) -> bool {
     let is_weak = |best: &Candidate<'_>| {
-        best.grades.number >= NumberGrade::Beyond || best.area.tie == Tie::County && best.grades.place == PlaceGrade::Nearby
+        best.grades.number >= NumberGrade::Beyond
+            || best.area.tie == Tie::County && best.grades.place == PlaceGrade::Nearby
     };
     let is_lacking = !candidates.iter().any(|candidate| candidate.is_in_town() && candidate.has_say);
     match candidates.first() {

@@ -22,6 +22,8 @@ pub enum Kind {
     Unusable,
     /// Address or road rows that an import would skip.
     Skipped,
+    /// A layer that lacks what its kind is loaded for.
+    IncompleteLayer,
     DuplicateId,
     DuplicateAddress,
     RangeOverlap,
@@ -39,6 +41,7 @@ impl Kind {
             Self::Urn => "bad-urn",
             Self::Unusable => "unusable",
             Self::Skipped => "skipped",
+            Self::IncompleteLayer => "incomplete-layer",
             Self::DuplicateId => "duplicate-id",
             Self::DuplicateAddress => "duplicate-address",
             Self::RangeOverlap => "range-overlap",

@@ -7,6 +7,7 @@ mod atlas;
 pub mod check;
 pub mod chunk;
 mod civic;
+mod completeness;
 pub mod impact;
 mod record;
 mod service;
@@ -15,6 +16,7 @@ mod zone;
 
 pub use answer::{Answer, Effort, Explanation, Referee, Step};
 pub use atlas::{Atlas, Settings};
+pub use completeness::Completeness;
 pub use lost_address::{AddressIndex, Grades, NumberRange, Parity, Period, Vocabulary, covers};
 pub use lost_geo::Exhausted;
 pub use record::{Address, Alias, Boundary, Provisioning, Record, Road, Side, Target, Territory};

@@ -7,16 +7,28 @@ pub struct Error {
     place: String,
     cause: String,
     cure: String,
+    /// The further words of a command that would do.
+    options: Vec<String>,
 }
 
 impl Error {
     pub fn new(cause: impl fmt::Display) -> Self {
-        Self { place: String::new(), cause: cause.to_string(), cure: String::new() }
+        Self { place: String::new(), cause: cause.to_string(), cure: String::new(), options: Vec::new() }
     }
 
     #[must_use]
     pub(crate) fn cure(self, cure: impl Into<String>) -> Self {
         Self { cure: cure.into(), ..self }
+    }
+
+    #[must_use]
+    pub(crate) fn needing(self, options: Vec<String>) -> Self {
+        Self { options, ..self }
+    }
+
+    /// The options that are missing, as the words of a command. COLUMN stands for one that the user has to choose.
+    pub fn options(&self) -> &[String] {
+        &self.options
     }
 
     /// Puts a wider place in front of the one that is known.
@@ -29,7 +41,7 @@ impl Error {
     }
 
     /// The place and the cause, without the cure.
-    pub(crate) fn headline(&self) -> String {
+    pub fn headline(&self) -> String {
         if self.place.is_empty() { self.cause.clone() } else { format!("{}: {}", self.place, self.cause) }
     }
 }

@@ -4,6 +4,9 @@ use std::collections::BTreeMap;
 
 use lost_atlas::check::Finding;
 
+use crate::options::Remembered;
+use crate::schema::Shown;
+
 #[derive(Debug, Default)]
 pub struct Report {
     pub layers: Vec<LayerReport>,
@@ -13,6 +16,12 @@ pub struct Report {
     pub notices: Vec<String>,
     /// Boundaries that cannot be used, when the reading was told to keep going.
     pub unusable: Vec<Finding>,
+    /// What the files refer to, and was not read.
+    pub omissions: Vec<Finding>,
+    /// Files that gave no record.
+    pub unusable_files: Vec<Finding>,
+    /// Layers that lack numbers or ranges.
+    pub incomplete: Vec<Finding>,
 }
 
 #[derive(Debug, Default)]
@@ -21,6 +30,14 @@ pub struct LayerReport {
     /// The file, and the table in it.
     pub place: String,
     pub records: usize,
+    /// How each kind of feature was read.
+    pub shown: Vec<Shown>,
+    /// What it was read with, for next time.
+    pub options: Remembered,
+    /// The rows that a filter left out.
+    pub left_out: usize,
+    /// The records whose end has passed.
+    pub expired: usize,
     /// By cause: how many rows, and where the first few are.
     pub skipped: BTreeMap<&'static str, (usize, Vec<String>)>,
 }
@@ -38,7 +55,12 @@ impl LayerReport {
     pub fn skipped_lines(&self) -> impl Iterator<Item = String> {
         self.skipped.iter().map(|(cause, (count, places))| {
             let more = if *count > places.len() { ", ..." } else { "" };
-            format!("{}: skipped {count} with {cause} ({}{more})", self.place, places.join(", "))
+            let what = if cause.starts_with("a range") || cause.starts_with("a parity") {
+                "kept the road, but not the numbers, of"
+            } else {
+                "skipped"
+            };
+            format!("{}: {what} {count} with {cause} ({}{more})", self.place, places.join(", "))
         })
     }
 }
@@ -49,5 +71,8 @@ impl Report {
         self.empty.extend(other.empty);
         self.notices.extend(other.notices);
         self.unusable.extend(other.unusable);
+        self.omissions.extend(other.omissions);
+        self.unusable_files.extend(other.unusable_files);
+        self.incomplete.extend(other.incomplete);
     }
 }

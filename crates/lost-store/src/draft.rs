@@ -9,6 +9,7 @@ use lost_atlas::chunk::{Chunk, Writer};
 use lost_atlas::{Digest, Record};
 
 use crate::Layer;
+use crate::revision::Options;
 
 /// So many bytes of chunks stay in memory before the file is begun.
 const IN_MEMORY: usize = 8 << 20;
@@ -46,6 +47,11 @@ impl Draft {
     pub fn close(&mut self) -> io::Result<()> {
         let Some((layer, writer)) = self.open.take() else { return Ok(()) };
         writer.finish().try_for_each(|chunk| self.keep(&layer, chunk))
+    }
+
+    /// Keeps the options that a layer was read with.
+    pub fn remember(&mut self, layer: &str, options: &Options) {
+        self.layers.get_mut(layer).into_iter().for_each(|layer| layer.options.clone_from(options));
     }
 
     pub fn layers(&self) -> &BTreeMap<String, Layer> {

@@ -6,7 +6,7 @@ pub enum Error {
     Missing,
     #[error("this is not a lostd database, and it was left as it is")]
     Foreign,
-    #[error("the database has format {0}, and this lostd reads format {format}; it was left as it is\n  use a newer lostd", format = crate::FORMAT)]
+    #[error("the database has format {0}, and this lostd reads up to format {format}; it was left as it is\n  use a newer lostd", format = crate::FORMAT)]
     Newer(i64),
     #[error("the database is damaged: {0}\n  restore it from a backup, or import into a new one")]
     Damaged(String),

@@ -30,7 +30,12 @@ pub struct Manifest(pub BTreeMap<String, Layer>);
 pub struct Layer {
     pub counts: Counts,
     pub(crate) chunks: Vec<(Kind, Digest)>,
+    /// The flags that its file was read with, and their values. They are stored behind the revision.
+    #[serde(skip)]
+    pub options: Options,
 }
+
+pub type Options = Vec<(String, String)>;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Counts {
@@ -50,6 +55,11 @@ pub struct Head {
 }
 
 impl Manifest {
+    /// What each layer was read with.
+    pub fn options(&self) -> BTreeMap<String, Options> {
+        self.0.iter().map(|(name, layer)| (name.clone(), layer.options.clone())).collect()
+    }
+
     pub fn chunks(&self, kind: Kind) -> Vec<Digest> {
         self.0.values().flat_map(|layer| layer.chunks_of(kind)).collect()
     }
@@ -62,6 +72,24 @@ impl Layer {
 }
 
 impl Revision {
+    pub(crate) fn has_options(&self) -> bool {
+        self.manifest.0.values().any(|layer| !layer.options.is_empty())
+    }
+
+    /// Format 2 is format 1 followed by each layer's options, if any has some.
+    pub(crate) fn sealed(&self) -> Vec<u8> {
+        let options: Vec<&Options> = self.manifest.0.values().map(|layer| &layer.options).collect();
+        if self.has_options() { seal(b"", &(self, options)) } else { seal(b"", self) }
+    }
+
+    pub(crate) fn unsealed(sealed: &[u8], what: &str) -> Result<Self, Error> {
+        let (mut revision, rest) =
+            postcard::take_from_bytes::<Self>(opened(b"", sealed, what)?).map_err(|_| unreadable(what))?;
+        let options: Vec<Options> = if rest.is_empty() { Vec::new() } else { decode(rest, what)? };
+        revision.manifest.0.values_mut().zip(options).for_each(|(layer, options)| layer.options = options);
+        Ok(revision)
+    }
+
     pub(crate) fn needs(&self) -> impl Iterator<Item = Digest> {
         self.manifest.0.values().flat_map(|layer| &layer.chunks).map(|&(_, id)| id).chain(self.stamps)
     }
@@ -107,7 +135,11 @@ pub(crate) fn encode(value: &impl Serialize) -> Vec<u8> {
 }
 
 pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8], what: &str) -> Result<T, Error> {
-    postcard::from_bytes(bytes).map_err(|_| Error::Damaged(format!("{what} cannot be read")))
+    postcard::from_bytes(bytes).map_err(|_| unreadable(what))
+}
+
+fn unreadable(what: &str) -> Error {
+    Error::Damaged(format!("{what} cannot be read"))
 }
 
 /// A value with a digest in front, over it and over the key that it is stored under.
@@ -117,6 +149,10 @@ pub(crate) fn seal(key: &[u8], value: &impl Serialize) -> Vec<u8> {
 }
 
 pub(crate) fn unseal<T: DeserializeOwned>(key: &[u8], sealed: &[u8], what: &str) -> Result<T, Error> {
+    decode(opened(key, sealed, what)?, what)
+}
+
+fn opened<'a>(key: &[u8], sealed: &'a [u8], what: &str) -> Result<&'a [u8], Error> {
     let whole = sealed.split_first_chunk().filter(|&(&stated, bytes)| digest([key, bytes]) == Digest(stated));
-    decode(whole.ok_or_else(|| Error::Damaged(format!("{what} does not match its checksum")))?.1, what)
+    Ok(whole.ok_or_else(|| Error::Damaged(format!("{what} does not match its checksum")))?.1)
 }

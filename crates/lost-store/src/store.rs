@@ -10,13 +10,14 @@ use lost_atlas::chunk::{self, Kind};
 use lost_atlas::{AddressIndex, Digest, Record, Stamps, Territory, Vocabulary, digest};
 
 use crate::postgres::Postgres;
-use crate::revision::{decode, seal, unseal};
+use crate::revision::decode;
 use crate::sql::{Access, Param, SCHEMA, Sql};
 use crate::sqlite::Sqlite;
 use crate::{Error, Head, Location, Manifest, Revision};
 
-/// Of databases and snapshots.
-pub const FORMAT: i64 = 1;
+/// The newest format of databases and snapshots. One stays at format 1, which every release reads, until a layer in it
+/// remembers options.
+pub const FORMAT: i64 = 2;
 
 pub struct Store {
     pub(crate) sql: Box<dyn Sql>,
@@ -45,7 +46,7 @@ impl Store {
             store.transaction(Access::Write, |store| match store.sql.has_schema()? {
                 true => Ok(()),
                 false => store.sql.script(&format!(
-                    "{SCHEMA} INSERT INTO lostd_meta VALUES ('format', {FORMAT}), ('revision', 0), ('held', 0)"
+                    "{SCHEMA} INSERT INTO lostd_meta VALUES ('format', 1), ('revision', 0), ('held', 0)"
                 )),
             })?;
         }
@@ -54,7 +55,7 @@ impl Store {
 
     pub(crate) fn check_format(&mut self) -> Result<(), Error> {
         match self.meta("format")? {
-            FORMAT => Ok(()),
+            1..=FORMAT => Ok(()),
             newer if newer > FORMAT => Err(Error::Newer(newer)),
             _ => Err(Error::Damaged("its format number is wrong".into())),
         }
@@ -96,8 +97,11 @@ impl Store {
     pub(crate) fn current(&mut self) -> Result<Head, Error> {
         self.check_format()?;
         let newest = self.bytes("SELECT content FROM lostd_revisions ORDER BY revision DESC LIMIT 1", &[])?;
-        let revision: Revision =
-            newest.first().map(|sealed| unseal(b"", sealed, "the newest revision")).transpose()?.unwrap_or_default();
+        let revision: Revision = newest
+            .first()
+            .map(|sealed| Revision::unsealed(sealed, "the newest revision"))
+            .transpose()?
+            .unwrap_or_default();
         if revision.number as i64 != self.meta("revision")? {
             return Err(Error::Damaged("the newest revision is missing".into()));
         }
@@ -107,20 +111,23 @@ impl Store {
     /// Newest first.
     pub fn history(&mut self) -> Result<Vec<Revision>, Error> {
         let all = self.bytes("SELECT content FROM lostd_revisions ORDER BY revision DESC", &[])?;
-        all.iter().map(|sealed| unseal(b"", sealed, "a revision")).collect()
+        all.iter().map(|sealed| Revision::unsealed(sealed, "a revision")).collect()
     }
 
     pub fn revision(&mut self, number: u64) -> Result<Revision, Error> {
         let found =
             self.bytes("SELECT content FROM lostd_revisions WHERE revision = $1", &[Param::Int(number as i64)])?;
-        unseal(b"", found.first().ok_or(Error::NoRevision(number))?, "a revision")
+        Revision::unsealed(found.first().ok_or(Error::NoRevision(number))?, "a revision")
     }
 
     pub(crate) fn put_revision(&mut self, revision: &Revision) -> Result<(), Error> {
         self.sql.query(
             "INSERT INTO lostd_revisions VALUES ($1, $2)",
-            &[Param::Int(revision.number as i64), Param::Bytes(&seal(b"", revision))],
+            &[Param::Int(revision.number as i64), Param::Bytes(&revision.sealed())],
         )?;
+        if revision.has_options() {
+            self.set_meta("format", FORMAT)?;
+        }
         self.set_meta("revision", revision.number as i64)
     }
 

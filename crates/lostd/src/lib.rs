@@ -9,5 +9,6 @@ pub mod forest;
 mod http;
 pub mod node;
 mod provision;
+mod reading;
 mod report;
 pub mod sync;

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use lost_atlas::check::{Check, Finding, Kind as Flaw};
 use lost_atlas::chunk::Kind;
 use lost_atlas::impact::Impact;
-use lost_atlas::{AddressIndex, Atlas, Stamps, Territory};
+use lost_atlas::{AddressIndex, Atlas, Completeness, Stamps, Territory};
 use lost_gis::{Reading, Report};
 use lost_store::{Change, Draft, Error, Location, Manifest, Store};
 
@@ -21,16 +21,26 @@ pub type Progress<'a> = dyn FnMut(&str, u64, Option<u64>) + 'a;
 pub fn read(draft: &mut Draft, paths: &[PathBuf], reading: &Reading, progress: &mut Progress<'_>) -> Result<Report> {
     let (mut report, mut count) = (Report::default(), 0);
     draft.chosen_name.clone_from(&reading.layer);
+    let mut tallies: Vec<(String, Completeness)> = Vec::new();
     for path in paths {
+        let before = count;
         report.absorb(lost_gis::read(path, reading, &mut |layer, record| {
             count += 1;
+            if tallies.last().is_none_or(|(name, _)| name != layer) {
+                tallies.push((layer.into(), Completeness::default()));
+            }
+            tallies.last_mut().into_iter().for_each(|(_, tally)| tally.add(&record));
             progress(layer, count, None);
             draft.push(layer, record).map_err(|cause| {
                 lost_gis::Error::new(format!("what was read cannot be kept in the temporary folder: {cause}"))
             })
         })?);
+        let nothing = || Finding::new(Flaw::IncompleteLayer, format!("{}: it holds nothing usable", path.display()));
+        report.unusable_files.extend((count == before).then(nothing));
     }
     draft.close()?;
+    report.incomplete.extend(tallies.iter().flat_map(|(layer, tally)| tally.findings(layer)));
+    report.layers.iter().for_each(|layer| draft.remember(&layer.name, &layer.options));
     Ok(report)
 }
 
@@ -118,27 +128,31 @@ pub fn check(
     progress: &mut Progress<'_>,
 ) -> Result<Vec<Finding>> {
     let (now, mut check, mut territory, mut count) = (Timestamp::now(), Check::default(), Territory::default(), 0);
+    let mut incomplete = Vec::new();
     for kind in [Kind::Areas, Kind::Streets] {
-        store.records(manifest, kind, |record| {
-            count += 1;
-            progress("checking records", count, None);
-            check.add(&record);
-            territory.add(record);
-            Ok::<(), Error>(())
-        })?;
+        for (name, layer) in &manifest.0 {
+            let mut tally = Completeness::default();
+            store.records(&Manifest([(name.clone(), layer.clone())].into()), kind, |record| {
+                count += 1;
+                progress("checking records", count, None);
+                check.add(&record);
+                tally.add(&record);
+                territory.add(record);
+                Ok::<(), Error>(())
+            })?;
+            incomplete.extend(tally.findings(name));
+        }
     }
     progress("looking for gaps and overlaps", count, None);
     let addresses = store.addresses(manifest, Arc::new(config.vocabulary()?), now, addresses.as_ref())?;
     let settings = lost_atlas::Settings { parent: None, ..config.settings() };
-    Ok(check.finish(
-        &Atlas::new(&territory, &Stamps::default(), &[], addresses, settings, now),
-        config.provisioning.threshold_m2,
-        now,
-    ))
+    let atlas = Atlas::new(&territory, &Stamps::default(), &[], addresses, settings, now);
+    Ok(incomplete.into_iter().chain(check.finish(&atlas, config.provisioning.threshold_m2, now)).collect())
 }
 
 /// What a reading that kept going could not use.
 pub fn findings_of(report: Report) -> impl Iterator<Item = Finding> {
     let skipped: Vec<String> = report.layers.iter().flat_map(|layer| layer.skipped_lines()).collect();
-    report.unusable.into_iter().chain(skipped.into_iter().map(|line| Finding::new(Flaw::Skipped, line)))
+    let skipped = skipped.into_iter().map(|line| Finding::new(Flaw::Skipped, line));
+    report.unusable.into_iter().chain(skipped).chain(report.omissions).chain(report.unusable_files)
 }

@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 use utoipa::ToSchema;
 
 use crate::provision::Applied;
+use crate::reading::ReadingReport;
 
 /// `answer`, `redirect`, or the name of the error.
 pub fn outcome(response: &Response) -> &'static str {
@@ -146,6 +147,8 @@ pub struct LayerReport {
     pub records: usize,
     /// Rows that could not be used, by cause.
     pub skipped: BTreeMap<&'static str, usize>,
+    /// How each kind of feature in it was read.
+    pub read_as: Vec<ReadingReport>,
 }
 
 impl ChangeReport {
@@ -178,6 +181,7 @@ impl ChangeReport {
             name: layer.name.clone(),
             records: layer.records,
             skipped: layer.skipped.iter().map(|(cause, (count, _))| (*cause, *count)).collect(),
+            read_as: layer.shown.iter().map(ReadingReport::from).collect(),
         };
 
         Self {
@@ -196,13 +200,25 @@ pub fn removals(applied: &Applied) -> impl Iterator<Item = String> {
     applied.removed.iter().map(|layer| format!("this removes the layer {layer}"))
 }
 
+pub fn left_out(layer: &lost_gis::LayerReport) -> impl Iterator<Item = String> {
+    let counts = [(layer.left_out, "left out by --where"), (layer.expired, "already expired, and never served")];
+    counts.into_iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{}: {count} {what}", layer.place))
+}
+
 pub fn notices(read: &lost_gis::Report) -> Vec<String> {
     let empty = (!read.empty.is_empty()).then(|| format!("passed over as empty: {}", read.empty.join(", ")));
     read.notices
         .iter()
         .cloned()
         .chain(read.layers.iter().flat_map(|layer| layer.skipped_lines()))
+        .chain(read.layers.iter().flat_map(left_out))
         .chain(empty)
+        .chain(
+            [&read.omissions, &read.unusable_files, &read.incomplete]
+                .into_iter()
+                .flatten()
+                .map(|finding| finding.message.clone()),
+        )
         .collect()
 }
 

@@ -1,5 +1,6 @@
 //! The first step: from elements to words. Records and requests go through the same reader.
 
+mod line;
 mod number;
 mod place;
 mod street;

@@ -7,22 +7,26 @@ use lost_atlas::{Boundary, Period, Record, Target};
 use lost_geo::xy;
 use lost_proto::{Limits, Mapping};
 
+use super::outcome::{Sink, Unusable, deliver, refuse};
 use super::record::{area, checked_uris};
-use super::{Outcome, Unusable, date, deliver, refuse};
-use crate::charset::Text;
-use crate::{Error, LayerReport, Reading, Report, Sink};
+use crate::Error;
+use crate::options::Reading;
+use crate::report::{LayerReport, Report};
+use crate::schema::date;
+use crate::source::Text;
 
 /// Of the `<period effective expire>` element. A mapping's own `expires` tells a cache how long to keep one copy of
 /// it, so a saved reply would vanish a day after its import if that were taken for its end.
 pub(crate) const PERIOD_NAMESPACE: &str = "urn:x-lostd:record:1";
 
-pub(super) fn read(
+/// Says whether it held any, or why it is no such file.
+pub(crate) fn mappings(
     text: &Text,
     reading: &Reading,
     layer: &mut LayerReport,
     report: &mut Report,
     sink: &mut Sink<'_>,
-) -> Result<Outcome, Error> {
+) -> Result<Result<bool, Error>, Error> {
     let mut document = Vec::new();
     text.reader()?.read_to_end(&mut document)?;
     let mappings = Mapping::all_from_xml(&document, &Limits::default())
@@ -30,9 +34,9 @@ pub(super) fn read(
     if mappings.is_empty() {
         let cure = "mappings are <mapping> elements in the namespace urn:ietf:params:xml:ns:lost1";
         return Ok(if text.head()?.contains(":ns:lostsync1") {
-            Outcome::Empty
+            Ok(false)
         } else {
-            Outcome::Unrelated(Error::new("it holds no LoST mapping").cure(cure))
+            Err(Error::new("it holds no LoST mapping").cure(cure))
         });
     }
     for (mapping, number) in mappings.iter().zip(1..) {
@@ -45,7 +49,7 @@ pub(super) fn read(
             Err(unusable) => refuse(&unusable, &place(), layer, reading, report)?,
         }
     }
-    Ok(Outcome::Used)
+    Ok(Ok(true))
 }
 
 fn boundary(mapping: &Mapping) -> Result<Boundary, Unusable> {

@@ -1,17 +1,39 @@
 //! Makes each kind of record from one feature.
 
+use std::collections::HashSet;
+
 use lost_atlas::check::Kind as Flaw;
 use lost_atlas::{Address, Alias, Boundary, Period, Provisioning, Record, Target};
 use lost_geo::{Region, Repaired, position, repair};
 use lost_proto::{CivicAddress, CivicElement, DisplayName, Position};
 
-use super::date::{self, Unclear};
-use super::field::What;
-use super::{Converter, Plan, Stop, Unusable, place, road, value};
-use crate::crs::Crs;
+use super::crs::Crs;
+use super::outcome::{Stop, Unusable};
+use super::{place, road};
+use crate::Error;
 use crate::error::quoted;
-use crate::format::{Feature, Geometry};
-use crate::{Error, Kind};
+use crate::options::{DateOrder, Kind, Reading, What};
+use crate::schema::date::{self, Unclear};
+use crate::schema::{Plan, value};
+use crate::source::{Feature, Geometry, Table};
+
+pub(super) struct Converter<'a> {
+    table: &'a Table,
+    reading: &'a Reading,
+    /// Made when the first coordinates come, so that a table that is passed over needs none.
+    crs: Option<Crs>,
+    /// That of the table's published layout.
+    usual_crs: Option<&'static str>,
+    date_order: Option<DateOrder>,
+    aliases: HashSet<Alias>,
+}
+
+pub(super) struct Converted {
+    pub records: Vec<Record>,
+    pub period: Period,
+    /// Why a part of the feature was left out.
+    pub flaws: Vec<&'static str>,
+}
 
 /// Whether a URI has a scheme and something after it. `lostd check` looks closer.
 pub fn check_uri(uri: &str) -> bool {
@@ -30,7 +52,19 @@ pub(super) fn checked_uris<'a>(uris: impl Iterator<Item = &'a str>) -> Result<Ve
             .cure("a URI looks like sip:psap@county.example, and has no spaces")
             .of_kind(Flaw::Uri)
     };
-    uris.map(|uri| if check_uri(uri) { Ok(uri.to_owned()) } else { Err(bad(uri)) }).collect()
+    // A space in a column that fills the host comes out as %20, which no name has.
+    let has_sound_host = |uri: &str| {
+        let rest =
+            uri.split_once(':').filter(|(scheme, _)| ["sip", "sips"].contains(&scheme.to_ascii_lowercase().as_str()));
+        rest.is_none_or(|(_, rest)| {
+            !rest
+                .split('?')
+                .next()
+                .and_then(|rest| rest.rsplit('@').next()?.split(';').next())
+                .is_some_and(|host| host.contains('%') && !host.starts_with('['))
+        })
+    };
+    uris.map(|uri| if check_uri(uri) && has_sound_host(uri) { Ok(uri.to_owned()) } else { Err(bad(uri)) }).collect()
 }
 
 pub(super) fn area(polygons: Vec<lost_geo::Drawn>) -> Result<Repaired, Unusable> {
@@ -39,8 +73,13 @@ pub(super) fn area(polygons: Vec<lost_geo::Drawn>) -> Result<Repaired, Unusable>
         .ok_or_else(|| Unusable::new("a polygon that encloses no area").cure("redraw it, or delete the feature"))
 }
 
-impl Converter<'_> {
-    pub(super) fn convert(&mut self, kind: Kind, plan: &Plan, feature: Feature) -> Result<Vec<Record>, Stop> {
+impl<'a> Converter<'a> {
+    pub fn new(table: &'a Table, reading: &'a Reading) -> Self {
+        Self { table, reading, crs: None, usual_crs: None, date_order: reading.date_order, aliases: HashSet::new() }
+    }
+
+    pub fn convert(&mut self, plan: &Plan, feature: Feature) -> Result<Converted, Stop> {
+        self.usual_crs = plan.crs;
         let Feature { values, mut geometry, flaw, .. } = feature;
         if let Some(flaw) = flaw {
             return Err(Unusable::new(flaw).into());
@@ -51,8 +90,8 @@ impl Converter<'_> {
                 .map(|text| text.split_whitespace().collect::<Vec<_>>().join(" "))
         };
         let (id, period) = (text(What::SourceId), self.period(plan, &values)?);
-        let (mut streets, mut further) = (Vec::new(), Vec::new().into_iter());
-        let record = match kind {
+        let (mut streets, mut further, mut flaws) = (Vec::new(), Vec::new().into_iter(), Vec::new());
+        let record = match plan.kind {
             Kind::Boundaries => Record::Boundary(self.boundary(plan, &values, geometry, id, period)?),
             Kind::Provisioning => {
                 Record::Provisioning(Provisioning { id, polygons: self.polygons(geometry)?.polygons, period })
@@ -60,11 +99,11 @@ impl Converter<'_> {
             Kind::Addresses => {
                 let civic = with_street_or_village(plan.civic(None, &values))?;
                 let position = self.position(plan, &values, geometry, &civic)?;
-                streets.extend(plan.has(&What::Alias).then(|| civic.clone()));
+                streets.extend((!plan.get(&What::Alias, &values).is_empty()).then(|| civic.clone()));
                 Record::Address(Address { id, civic, position, period })
             }
             Kind::Roads => {
-                let sides = [road::side(plan, &values, 0)?, road::side(plan, &values, 1)?];
+                let sides = road::sides(plan, &values, &mut flaws)?;
                 self.put_on_earth(&mut geometry, sides[0].civic.get(CivicElement::Country))?;
                 streets.extend(sides.iter().filter(|_| plan.has(&What::Alias)).map(|side| side.civic.clone()));
                 // Version 1 calls a road's own identifier what the alias tables call it.
@@ -95,7 +134,7 @@ impl Converter<'_> {
             let alias = Alias { name, road: None, street, period };
             records.extend(self.aliases.insert(alias.clone()).then_some(Record::Alias(alias)));
         }
-        Ok(records)
+        Ok(Converted { records, period, flaws })
     }
 
     fn boundary(
@@ -160,7 +199,7 @@ impl Converter<'_> {
     }
 
     fn crs(&mut self) -> Result<&mut Crs, Error> {
-        let crs = self.crs.take().map_or_else(|| Crs::new(&self.table.crs, self.reading), Ok)?;
+        let crs = self.crs.take().map_or_else(|| Crs::new(&self.table.crs, self.reading, self.usual_crs), Ok)?;
         Ok(self.crs.insert(crs))
     }
 
@@ -184,8 +223,8 @@ impl Converter<'_> {
         mut geometry: Geometry,
         civic: &CivicAddress,
     ) -> Result<Position, Stop> {
-        let country = civic.get(CivicElement::Country);
-        if geometry.is_empty() {
+        let (country, is_from_columns) = (civic.get(CivicElement::Country), geometry.is_empty());
+        if is_from_columns {
             let (is_geographic, has_xy) = (self.crs()?.is_geographic, plan.has(&What::X) && plan.has(&What::Y));
             let is_by_xy = has_xy && (!is_geographic || !plan.has(&What::Lat) || !plan.has(&What::Lon));
             let texts =
@@ -210,6 +249,10 @@ impl Converter<'_> {
         }
         if geometry.points.first() == Some(&[0.0; 2]) {
             return Err(Unusable::new("no coordinates").into());
+        }
+        if let (Some(&point), true) = (geometry.points.first(), is_from_columns) {
+            let order = self.reading.axis_order;
+            place::check_axes(point, self.crs()?, order, country.unwrap_or_default())??;
         }
         self.put_on_earth(&mut geometry, country)?;
         let inside = || Region::new(repair(geometry.polygons).polygons).label_place(&lost_geo::Bounds::WORLD);
@@ -246,7 +289,7 @@ impl Converter<'_> {
     }
 
     /// The order that the table's other dates show, if they all show the same.
-    fn order_of_dates(&self) -> Result<Option<crate::DateOrder>, Error> {
+    fn order_of_dates(&self) -> Result<Option<DateOrder>, Error> {
         let mut seen = Vec::new();
         (self.table.read)(&mut |feature| {
             // Parcel numbers can look like dates too, but seldom have a year in them.
@@ -273,8 +316,8 @@ fn check_civic_row(plan: &Plan, values: &[String]) -> Result<(), Unusable> {
         is_text || is_binary || (head.starts_with('{') && text.contains("\"coordinates\""))
     };
     if let Some(cell) = values.iter().find(is_shape) {
-        let cure = "convert the table with ogr2ogr -a_srs EPSG:4326 zones.gpkg zones.csv, or delete that column";
-        Err(Unusable::new("a polygon in a cell").showing(cell).cure(cure))
+        let cure = "give every row's polygon as well-known text in one column, or delete that column";
+        Err(Unusable::new("a polygon in a cell that cannot be read").showing(cell).cure(cure))
     } else if plan.civic_cells(values).any(|cell| cell.trim().eq_ignore_ascii_case("#N/A")) {
         Err(Unusable::new("a spreadsheet's error in a civic element").cure("fill it in, or empty the cell"))
     } else {
@@ -282,7 +325,7 @@ fn check_civic_row(plan: &Plan, values: &[String]) -> Result<(), Unusable> {
     }
 }
 
-pub(super) fn with_street(civic: CivicAddress) -> Result<CivicAddress, Unusable> {
+fn with_street(civic: CivicAddress) -> Result<CivicAddress, Unusable> {
     civic.get(CivicElement::Rd).or(civic.get(CivicElement::A6)).ok_or(Unusable::new("no street name"))?;
     Ok(civic)
 }

@@ -1,37 +1,42 @@
 //! Makes a road's sides and ranges, and joins the parts of its line.
 
+use std::borrow::Cow;
+
 use lost_atlas::{NumberRange, Parity, Period, Road, Side};
 use lost_geo::{Xy, metres_between, position};
 use lost_proto::CivicElement;
 
-use super::field::What;
-use super::record::with_street;
-use super::{Plan, Unusable, value};
+use super::outcome::Unusable;
+use crate::options::What;
+use crate::schema::{Plan, value};
 
 /// Parts that lie further apart have something else between them, and no house of this road.
 const LONGEST_GAP_M: f64 = 200.0;
 
-pub(super) fn side(plan: &Plan, values: &[String], side: usize) -> Result<Side, Unusable> {
-    let mut civic = with_street(plan.civic(Some(side), values))?;
-    let get = |what: What| plan.sided(&what, Some(side), values).to_ascii_lowercase();
+/// A side whose numbers cannot be read goes without them, and `flaws` says why.
+pub(super) fn sides(plan: &Plan, values: &[String], flaws: &mut Vec<&'static str>) -> Result<[Side; 2], Unusable> {
+    let mut sides = [0, 1].map(|side| Side { civic: plan.civic(Some(side), values), range: None });
+    if !sides.iter().any(|side| side.civic.get(CivicElement::Rd).or(side.civic.get(CivicElement::A6)).is_some()) {
+        return Err(Unusable::new("no street name"));
+    }
+    for (at, side) in sides.iter_mut().enumerate() {
+        flaws.extend(add_range(side, &|what| plan.sided(&what, Some(at), values)).err());
+    }
+    Ok(sides)
+}
+
+fn add_range<'a>(side: &mut Side, get: &dyn Fn(What) -> Cow<'a, str>) -> Result<(), &'static str> {
     // Agencies write nothing, 0 to 0, or -1 for a side with no addresses.
-    let end = |what: What| match plan.sided(&what, Some(side), values) {
+    let end = |what: What| match get(what) {
         text if text.is_empty() || text.starts_with('-') => Ok(None),
-        text => end_of_range(&text)
-            .map(Some)
-            .ok_or_else(|| Unusable::new("a range that is not of whole numbers").showing(&text)),
+        text => value::end_of_range(&text).map(Some).ok_or("a range that is not of whole numbers"),
     };
-    let ends = match (end(What::From)?, end(What::To)?) {
-        (None | Some((_, 0)), None) | (None, Some((_, 0))) => return Ok(Side { civic, range: None }),
-        (Some((prefix, 0)), Some((_, 0))) if prefix.is_empty() => return Ok(Side { civic, range: None }),
-        (from, to) => [from.clone().or(to.clone()).unwrap_or_default(), to.or(from).unwrap_or_default()],
-    };
-    let [from, to] = match &ends {
+    let (from, to) = (end(What::From)?, end(What::To)?);
+    let ends = [from.clone().or(to.clone()).unwrap_or_default(), to.or(from).unwrap_or_default()];
+    let (prefix, [from, to]) = match &ends {
+        [(prefix, 0), (_, 0)] if prefix.is_empty() => return Ok(()),
         [(prefix, from), (other, to)] if prefix.eq_ignore_ascii_case(other) || other.is_empty() => {
-            if !prefix.is_empty() {
-                civic.set(CivicElement::Hnp, prefix);
-            }
-            [*from, *to]
+            (prefix.as_str(), [*from, *to])
         }
         // From 75-01 to 76-99 the numbers count on as if there were no hyphen.
         _ => {
@@ -41,31 +46,16 @@ pub(super) fn side(plan: &Plan, values: &[String], side: usize) -> Result<Side, 
                         + Some(number).filter(|&&number| number < 100)?,
                 )
             };
-            let both = joined(&ends[0]).zip(joined(&ends[1]));
-            both.ok_or_else(|| Unusable::new("a range whose ends have different prefixes").showing(&ends[0].0))?.into()
+            ("", joined(&ends[0]).zip(joined(&ends[1])).ok_or("a range whose ends have different prefixes")?.into())
         }
     };
-    let parity = match get(What::Parity).as_str() {
-        "o" | "odd" => Parity::Odd,
-        "e" | "even" => Parity::Even,
-        "b" | "both" => Parity::Both,
-        "" | "z" | "zero" => Parity::of_range(from, to),
-        other => return Err(Unusable::new("a parity other than O, E, B and Z").showing(other)),
-    };
-    let validates = !matches!(get(What::Valid).as_str(), "n" | "no" | "false" | "f" | "0");
-    Ok(Side { civic, range: Some(NumberRange { from, to, parity, validates }) })
-}
-
-/// The prefix and the number of 120, 75-07, W6428 or W148N9748. A suffix, as in 12A or 12 1/2, is left off.
-fn end_of_range(text: &str) -> Option<(String, u32)> {
-    let text = value::ungrouped(text);
-    let text =
-        text.strip_suffix("1/2").filter(|rest| rest.ends_with([' ', '-'])).or(text.strip_suffix('½')).unwrap_or(&text);
-    let text = text.strip_suffix(|c: char| c.is_ascii_alphabetic()).unwrap_or(text).trim_end_matches([' ', '-']);
-    let prefix = text.trim_end_matches(|c: char| c.is_ascii_digit());
-    let letters = prefix.split(|c: char| !c.is_ascii_alphabetic()).map(str::len).max();
-    let is_prefix = letters <= Some(2) && prefix.chars().all(|c| c.is_ascii_alphanumeric() || "- ".contains(c));
-    Some((prefix.trim().into(), text[prefix.len()..].parse().ok().filter(|_| is_prefix)?))
+    let parity = value::parity(&get(What::Parity)).ok_or("a parity other than O, E, B and Z")?;
+    let validates = !matches!(get(What::Valid).to_ascii_lowercase().as_str(), "n" | "no" | "false" | "f" | "0");
+    if !prefix.is_empty() {
+        side.civic.set(CivicElement::Hnp, prefix);
+    }
+    side.range = Some(NumberRange { from, to, parity: parity.unwrap_or(Parity::of_range(from, to)), validates });
+    Ok(())
 }
 
 /// One road, or one for each stretch of a line with gaps. Those share the range by their lengths, and the first has

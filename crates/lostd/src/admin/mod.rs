@@ -128,6 +128,7 @@ fn router(admin: Arc<Admin>) -> Router {
         .routes(routes!(upload::add_file))
         .routes(routes!(upload::tables, upload::discard))
         .routes(routes!(upload::plan))
+        .routes(routes!(upload::inspect))
         .routes(routes!(upload::publish));
     let (router, mut description) =
         OpenApiRouter::with_openapi(Description::openapi()).nest("/api/v1", api).split_for_parts();

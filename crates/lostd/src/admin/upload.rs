@@ -12,7 +12,7 @@ use axum::body::{Body, HttpBody};
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use http_body_util::BodyExt;
-use lost_gis::{AxisOrder, DateOrder, Kind, Reading, Report};
+use lost_gis::{Field, Inspected, Reading, Report};
 use lost_store::Draft;
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
@@ -22,6 +22,7 @@ use super::data::Drawn;
 use super::{Admin, Problem, Reply};
 use crate::node::lock;
 use crate::provision::{self, Action, Terms};
+use crate::reading::ReadingReport;
 
 /// A further upload pushes out the oldest, so that abandoned ones do not fill the disk.
 const MOST_UPLOADS: usize = 4;
@@ -45,8 +46,29 @@ impl Admin {
         found.ok_or_else(|| Problem::new(StatusCode::NOT_FOUND, "This upload is gone. Choose the file again."))
     }
 
-    fn reading(&self) -> Reading {
-        Reading { is_confined: true, unpacked_bytes: self.setup().config.limits.unpacked_bytes, ..Reading::default() }
+    fn reading(&self, options: Options) -> Result<Reading, Problem> {
+        let remembered =
+            if options.forget { BTreeMap::new() } else { self.store()?.head()?.revision.manifest.options() };
+        let set = options.set.iter().map(|(field, template)| Ok((field.parse()?, template.parse()?)));
+        let reading = || {
+            Ok(Reading {
+                set: set.collect::<Result<_, lost_gis::Error>>()?,
+                kind: options.kind.as_deref().map(str::parse).transpose()?,
+                date_order: options.date_order.as_deref().map(str::parse).transpose()?,
+                axis_order: options.axis_order.as_deref().map(str::parse).transpose()?,
+                filters: options.r#where.iter().map(|filter| filter.parse()).collect::<Result<_, _>>()?,
+                has_header: !options.no_header,
+                layer: options.layer.filter(|layer| !layer.is_empty()),
+                table: options.table,
+                crs: options.crs,
+                encoding: options.encoding,
+                remembered,
+                unpacked_bytes: self.setup().config.limits.unpacked_bytes,
+                is_confined: true,
+                keeps_going: false,
+            })
+        };
+        reading().map_err(|cause: lost_gis::Error| Problem::unusable(cause))
     }
 }
 
@@ -134,27 +156,55 @@ pub(super) struct Table {
     kind: String,
     /// Each column's name, with its value in the first row.
     columns: Vec<(String, String)>,
-    /// Each field of its kind, with the column that fills it by name.
+    /// Each field of its kind, with the column that alone fills it.
     fields: Vec<(String, Option<String>)>,
+    /// How it would be read.
+    reading: ReadingReport,
+    /// Its first rows.
+    rows: Vec<Vec<String>>,
+    /// The flags that it would be read with, given or remembered, and their values.
+    options: Vec<(String, String)>,
+}
+
+impl From<Inspected> for Table {
+    fn from(Inspected { name, layer, shown, options, columns, rows, .. }: Inspected) -> Self {
+        let reading = ReadingReport::from(&shown);
+        let column = |field: &str| {
+            let name = reading.fields.get(field)?.strip_prefix('{')?.strip_suffix('}')?;
+            columns.iter().find(|column| *column == name).cloned()
+        };
+        let names = if columns.is_empty() && rows.is_empty() {
+            Vec::new()
+        } else {
+            Field::names_for(shown.kind, shown.has_geometry)
+        };
+        let fields = names.into_iter().map(|field| (field.clone(), column(&field))).collect();
+        let first = rows.first().into_iter().flatten().cloned().chain(std::iter::repeat(String::new()));
+        let columns = columns.into_iter().zip(first).collect();
+        Self { name, layer, kind: shown.kind.name().into(), columns, fields, reading, rows, options }
+    }
 }
 
 /// The tables in an upload, and which of their columns fill which fields.
 #[utoipa::path(get, path = "/uploads/{id}", params(("id" = String, Path)), responses((status = 200, body = Vec<Table>), (status = 422, body = Problem)))]
-pub(super) async fn tables(State(admin): State<Arc<Admin>>, Path(id): Path<String>) -> Reply<Vec<Table>> {
-    let table = |lost_gis::Preview { name, layer, kind, columns, fields }| Table {
-        name,
-        layer,
-        kind: format!("{kind:?}").to_lowercase(),
-        columns,
-        fields,
-    };
+pub(super) async fn tables(state: State<Arc<Admin>>, id: Path<String>) -> Reply<Vec<Table>> {
+    inspect(state, id, Json(Options::default())).await
+}
+
+/// How the tables in an upload would be read with some options, as `lostd inspect` shows it.
+#[utoipa::path(
+    post, path = "/uploads/{id}/inspect", security(("token" = [])), params(("id" = String, Path)), request_body = Options,
+    responses((status = 200, body = Vec<Table>), (status = 422, body = Problem)),
+)]
+pub(super) async fn inspect(
+    State(admin): State<Arc<Admin>>,
+    Path(id): Path<String>,
+    Json(options): Json<Options>,
+) -> Reply<Vec<Table>> {
     admin
         .work(move |admin| {
-            Ok(lost_gis::preview(&admin.upload(&id)?.path(), &admin.reading())
-                .map_err(Problem::unusable)?
-                .into_iter()
-                .map(table)
-                .collect())
+            let inspection = lost_gis::inspect(&admin.upload(&id)?.path(), &admin.reading(options)?);
+            Ok(inspection.map_err(Problem::unusable)?.tables.into_iter().map(Table::from).collect())
         })
         .await
 }
@@ -182,20 +232,11 @@ pub(super) struct Options {
     date_order: Option<String>,
     /// `lon-lat` or `lat-lon`.
     axis_order: Option<String>,
-}
-
-fn choice<T: Copy>(given: Option<String>, choices: &[(&str, T)]) -> Result<Option<T>, Problem> {
-    let unknown = |text: &str| {
-        Problem::unusable(format!(
-            "{text} is none of {}.",
-            choices.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ")
-        ))
-    };
-    given
-        .map(|text| {
-            choices.iter().find(|(name, _)| *name == text).map(|&(_, value)| value).ok_or_else(|| unknown(&text))
-        })
-        .transpose()
+    /// Each is `COLUMN=VALUE` or `COLUMN!=VALUE`.
+    r#where: Vec<String>,
+    no_header: bool,
+    /// Read without the options that the layer remembers.
+    forget: bool,
 }
 
 /// Reads an upload and shows what publishing it would do, as `lostd import --dry-run` does.
@@ -208,36 +249,12 @@ pub(super) async fn plan(
     Path(id): Path<String>,
     Json(options): Json<Options>,
 ) -> Reply<Drawn> {
-    let set = options
-        .set
-        .iter()
-        .map(|(field, template)| Ok((field.parse()?, template.parse()?)))
-        .collect::<Result<_, lost_gis::Error>>();
-    let reading = Reading {
-        set: set.map_err(Problem::unusable)?,
-        kind: choice(
-            options.kind,
-            &[
-                ("boundaries", Kind::Boundaries),
-                ("addresses", Kind::Addresses),
-                ("roads", Kind::Roads),
-                ("provisioning", Kind::Provisioning),
-            ],
-        )?,
-        date_order: choice(options.date_order, &[("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst)])?,
-        axis_order: choice(options.axis_order, &[("lon-lat", AxisOrder::LonLat), ("lat-lon", AxisOrder::LatLon)])?,
-        layer: options.layer.filter(|layer| !layer.is_empty()),
-        table: options.table,
-        crs: options.crs,
-        encoding: options.encoding,
-        ..admin.reading()
-    };
     admin
         .work(move |admin| {
             let (upload, mut draft) = (admin.upload(&id)?, Draft::default());
             let mut planned = lock(&upload.planned);
             *planned = None;
-            let read = provision::read(&mut draft, &[upload.path()], &reading, &mut |_, _, _| {})
+            let read = provision::read(&mut draft, &[upload.path()], &admin.reading(options)?, &mut |_, _, _| {})
                 .map_err(|cause| Problem::unusable(format!("{cause:#}")))?;
             let terms = Terms { is_dry_run: true, ..Terms::default() };
             let applied = provision::apply(

@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use clap::{Args, ValueEnum};
 use lost_client::{Builder, Server, Url};
-use lost_gis::{AxisOrder, DateOrder, Field, Kind, Reading, Template};
+use lost_gis::{AxisOrder, DateOrder, Field, Filter, Kind, Reading, Template};
 use lost_proto::ServerName;
 use lost_store::{Location, Store};
 
@@ -37,6 +37,33 @@ pub struct ReadingFlags {
     /// lat-lon turns swapped coordinates round; lon-lat takes them as they are
     #[arg(long, value_name = "ORDER")]
     axis_order: Option<AxisFlag>,
+    /// Read only the rows where a column has a value, or with != the others
+    #[arg(long = "where", value_name = "COLUMN=VALUE")]
+    filters: Vec<Filter>,
+    /// The table has no header, so its columns are {1}, {2} and so on
+    #[arg(long)]
+    no_header: bool,
+}
+
+#[derive(Args, Clone)]
+pub struct ForgetFlag {
+    /// Read the files without the options that their layers remember
+    #[arg(long, help_heading = "Reading files")]
+    forget: bool,
+}
+
+impl ForgetFlag {
+    /// Adds what the layers of a database remember, if there is one.
+    pub fn recall(&self, reading: Reading, location: Option<&Location>) -> Result<Reading> {
+        let Some(location) = location.filter(|_| !self.forget) else { return Ok(reading) };
+        match Store::open(location).and_then(|mut store| store.head()) {
+            Err(lost_store::Error::Missing) => Ok(reading),
+            head => Ok(Reading {
+                remembered: head.with_context(|| location.to_string())?.revision.manifest.options(),
+                ..reading
+            }),
+        }
+    }
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -71,6 +98,8 @@ impl ReadingFlags {
             encoding: self.encoding.clone(),
             date_order: self.date_order.map(|order| [DateOrder::DayFirst, DateOrder::MonthFirst][order as usize]),
             axis_order: self.axis_order.map(|order| [AxisOrder::LonLat, AxisOrder::LatLon][order as usize]),
+            filters: self.filters.clone(),
+            has_header: !self.no_header,
             unpacked_bytes: config.limits.unpacked_bytes,
             ..Reading::default()
         }

@@ -7,6 +7,7 @@ mod output;
 mod query;
 mod serve;
 mod sync;
+mod tally;
 mod validate;
 mod verdicts;
 
@@ -43,6 +44,8 @@ enum Command {
     Services(query::Services),
     /// Check a table of addresses against a server
     Validate(validate::Validate),
+    /// Show which column of a file fills which field, and which are unused
+    Inspect(data::Inspect),
     /// Load files into the database, as one revision
     Import(data::Import),
     /// Find gaps, overlaps and other faults in files or in the database
@@ -100,7 +103,8 @@ pub fn main() -> ExitCode {
         Ok(Verdict::Yes) => ExitCode::SUCCESS,
         Ok(Verdict::No) => ExitCode::from(3),
         Err(error) => {
-            output::tell(format!("error: {error:#}"));
+            let options = error.downcast_ref().map_or(&[][..], lost_gis::Error::options);
+            output::tell(format!("error: {error:#}{}", output::command_with(options)));
             ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
         }
     }
@@ -113,6 +117,7 @@ fn run(Cli { config: path, command }: Cli) -> Result<Verdict> {
         Command::Query(query) => return query.run(config),
         Command::Services(services) => return services.run(config),
         Command::Validate(validate) => return validate.run(config),
+        Command::Inspect(inspect) => inspect.run(&config)?,
         Command::Import(import) => return import.run(&config),
         Command::Check(check) => return check.run(config),
         Command::History(history) => history.run(&config)?,

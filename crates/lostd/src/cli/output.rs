@@ -39,6 +39,30 @@ pub fn tell_some(lines: &[String]) {
     }
 }
 
+/// The command that is running, with further options, on lines of its own and ready to copy.
+pub fn command_with(options: &[String]) -> String {
+    if options.is_empty() {
+        return String::new();
+    }
+    let without_password = |word: String| match word.find("postgres").filter(|_| word.contains("://")) {
+        Some(at) => {
+            format!("{}{}", &word[..at], lost_store::Location::parse(&word[at..], Path::new("")).without_password())
+        }
+        None => word,
+    };
+    let given: Vec<String> =
+        std::env::args_os().skip(1).map(|word| without_password(word.to_string_lossy().into())).collect();
+    let choose = if options.iter().any(|word| word.contains("{COLUMN}")) {
+        ", with a column's name for each COLUMN"
+    } else {
+        ""
+    };
+    format!(
+        "\n  say where they are{choose}:\n    lostd {}",
+        lost_gis::shell_words(given.iter().chain(options).map(String::as_str))
+    )
+}
+
 /// A bar that clears itself when it is dropped.
 pub fn progress() -> impl FnMut(&str, u64, Option<u64>) {
     let (bar, mut shown) = (ProgressBar::no_length().with_finish(ProgressFinish::AndClear), String::new());

@@ -79,9 +79,9 @@ impl Serve {
             demo::read(&mut draft)?;
         }
         let read = provision::read(&mut draft, &self.paths, &self.reading.reading(config), &mut progress())?;
-        report::notices(&read)
-            .iter()
-            .for_each(|notice| tracing::warn!("{}", notice.escape_debug().to_string().replace("\\'", "'")));
+        let escaped = |line: &String| line.escape_debug().to_string().replace("\\'", "'");
+        crate::reading::all_in_short(&read).iter().for_each(|line| tracing::info!("{}", escaped(line)));
+        report::notices(&read).iter().for_each(|notice| tracing::warn!("{}", escaped(notice)));
         Ok(draft)
     }
 

@@ -10,19 +10,20 @@ use futures_util::{StreamExt, stream};
 use jiff::Timestamp;
 use lost_client::{Client, ErrorKind};
 use lost_gis::AddressSheet;
+use lost_proto::CivicElement::{A4, A5, A6, Hno, Rd};
 use lost_proto::{
-    AdditionalLocation, CivicAddress, CivicName, FaultKind, FindService, FindServiceResponse, Location, Request,
-    Response, ServiceUrn,
+    AdditionalLocation, CivicAddress, CivicElement, CivicName, FaultKind, FindService, FindServiceResponse, Location,
+    Request, Response, ServiceUrn,
 };
 
 use super::arguments::{ReadingFlags, ServerFlags, runtime};
-use super::output::{progress, tell, write_file};
+use super::output::{progress, tell, tell_some, write_file};
+use super::tally::Tally;
 use super::verdicts::Table;
 use super::{Usage, Verdict};
 use crate::config::Config;
 
 const ADDED_COLUMNS: [&str; 6] = ["verdict", "invalid", "route", "route_name", "suggestion", "message"];
-const VERDICTS: [&str; 4] = ["valid", "invalid", "unchecked", "failed"];
 
 #[derive(Args)]
 pub struct Validate {
@@ -62,80 +63,84 @@ impl Validate {
         {
             return Err(Usage("--out names the file that is being read".into()).into());
         }
-        let (sheet, client) =
-            (AddressSheet::open(&self.file, &self.reading.reading(&config))?, self.server.client(config)?.build()?);
+        let reading = self.reading.reading(&config);
+        let (sheet, client) = (AddressSheet::open(&self.file, &reading)?, self.server.client(config)?.build()?);
+        crate::reading::in_short(&self.file.display().to_string(), &sheet.shown).iter().for_each(tell);
+        tell_some(sheet.notices());
         // A first pass finds a fault in the file before any request is sent, and gives the bar its length.
         let mut rows = 0;
         sheet.rows(|_, _| {
             rows += 1;
             true
         })?;
-        let counts = match &self.out {
+        let tally = match &self.out {
             None => self.check(&sheet, rows, &client, &mut std::io::stdout(), false)?,
             Some(path) => write_file(path, |file| self.check(&sheet, rows, &client, file, true))?,
         };
-        tell(
-            VERDICTS
-                .iter()
-                .zip(counts)
-                .map(|(verdict, count)| format!("{count} {verdict}"))
-                .collect::<Vec<_>>()
-                .join(", "),
-        );
-        Ok(if counts[0] == rows { Verdict::Yes } else { Verdict::No })
+        tally.lines().iter().for_each(tell);
+        Ok(if tally.is_all_valid() { Verdict::Yes } else { Verdict::No })
     }
 
     fn check(
         &self,
-        sheet: &AddressSheet,
+        sheet: &AddressSheet<'_>,
         rows: u64,
         client: &Client,
         out: &mut (dyn Write + Send),
         is_file: bool,
-    ) -> Result<[u64; 4]> {
+    ) -> Result<Tally> {
         let is_workbook = self
             .out
             .as_ref()
             .and_then(|out| out.extension())
             .is_some_and(|extension| extension.eq_ignore_ascii_case("xlsx"));
         // The verdicts of an earlier run give way to the new ones.
-        let own_columns = sheet.columns().strip_suffix(&ADDED_COLUMNS.map(String::from)).unwrap_or(sheet.columns());
-        let (mut table, width) = (Table::new(out, is_workbook, is_file, rows)?, sheet.columns().len());
+        let own_columns = sheet.columns.strip_suffix(&ADDED_COLUMNS.map(String::from)).unwrap_or(&sheet.columns);
+        let (mut table, width) = (Table::new(out, is_workbook, is_file, rows)?, sheet.columns.len());
         table.row(own_columns.iter().map(String::as_str).chain(ADDED_COLUMNS))?;
         let (sender, mut receiver) = tokio::sync::mpsc::channel(4 * usize::from(self.concurrency));
         let write = async move || {
             let asked = stream::poll_fn(|context| receiver.poll_recv(context))
                 .map(|(cells, address)| async move { (cells, self.verdict(client, address).await) });
-            let (mut answers, mut counts, mut bar) = (asked.buffered(self.concurrency.into()), [0; 4], progress());
+            let (mut answers, mut tally, mut bar) =
+                (asked.buffered(self.concurrency.into()), Tally::default(), progress());
             while let Some((cells, added)) = answers.next().await {
                 // The surplus cells of a ragged row go last, so that the verdict stays under its heading.
                 let (own, surplus) = <[String]>::split_at(Vec::as_slice(&cells), width);
                 table.row(own[..own_columns.len()].iter().chain(&added).chain(surplus).map(String::as_str))?;
-                VERDICTS.iter().zip(&mut counts).for_each(|(verdict, count)| *count += u64::from(added[0] == *verdict));
-                bar("validating", counts.iter().sum(), Some(rows));
+                tally.add(&added[0], &added[1], &added[5]);
+                bar("validating", tally.rows(), Some(rows));
             }
-            table.finish().map(|()| counts)
+            table.finish().map(|()| tally)
         };
         std::thread::scope(|scope| {
             let writer = scope.spawn(|| runtime()?.block_on(write()));
             let read = sheet.rows(|cells, address| sender.blocking_send((cells, address)).is_ok());
             drop(sender);
-            let counts = writer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-            Ok(read.map(|()| counts)?)
+            let tally = writer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+            Ok(read.map(|()| tally)?)
         })
     }
 
     async fn verdict(&self, client: &Client, address: Result<CivicAddress, &str>) -> Added {
-        let mut query = match address {
-            Ok(address) => FindService::new(Location::new("row", address), self.service.clone()),
+        let address = match address {
+            Ok(address) => address,
             Err(cause) => return added("failed", "", format!("the row has {cause}")),
         };
+        // In a village without street names, the number stands for the street.
+        let is_in_village = address.get(A4).or(address.get(A5)).is_some() && address.get(Hno).is_some();
+        let street = [Rd, A6].into_iter().find(|&name| address.get(name).is_some()).unwrap_or(if is_in_village {
+            Hno
+        } else {
+            Rd
+        });
+        let mut query = FindService::new(Location::new("row", address), self.service.clone());
         (query.recursive, query.validate, query.additional_location, query.as_of) =
             (true, true, AdditionalLocation::Any, self.as_of);
         let (request, mut pauses) = (Request::from(query), [200, 1000, 2000].into_iter());
         loop {
             let error = match client.query(&self.server.server, request.clone()).await {
-                Ok(Response::FindService(found)) => return of_answer(&found),
+                Ok(Response::FindService(found)) => return of_answer(&found, street),
                 Ok(_) => return added("failed", "", "the server answered another kind of query"),
                 Err(error) => error,
             };
@@ -155,7 +160,8 @@ impl Validate {
     }
 }
 
-fn of_answer(found: &FindServiceResponse) -> Added {
+/// A row is valid only if its `street` is.
+fn of_answer(found: &FindServiceResponse, street: CivicElement) -> Added {
     let warnings = found
         .trailer
         .warnings
@@ -168,7 +174,7 @@ fn of_answer(found: &FindServiceResponse) -> Added {
     if let Some(validation) = &found.validation {
         cells[0] = if !validation.invalid.is_empty() {
             "invalid"
-        } else if validation.valid.is_empty() {
+        } else if !validation.valid.contains(&street.into()) {
             "unchecked"
         } else {
             "valid"

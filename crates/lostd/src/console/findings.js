@@ -7,6 +7,7 @@ import { button, card, details, el, load, note, results } from "./dom.js";
 
 /** @type {Record<string, string>} */
 const TITLES = {
+  "incomplete-layer": "Incomplete layers",
   gap: "Gaps",
   overlap: "Overlaps",
   repaired: "Repaired polygons",

@@ -3,63 +3,42 @@
 import { api } from "./api.js";
 import { actions, button, card, details, el, fill, load, note, results } from "./dom.js";
 import { caveat, showCommitted, showImpact } from "./impact.js";
+import { fields, matching, summary } from "./matching.js";
 
 /**
  * @typedef {import("./impact.js").Change} Change
- * @typedef {{name: string, layer: string, kind: string, columns: [string, string][], fields: [string, string | null][]}} Table
+ * @typedef {import("./matching.js").Table} Table
+ * @typedef {Record<string, unknown>} Options
  */
 
-/** The fields that are shown whether or not a column fills them. @type {Record<string, string[]>} */
-const MAIN = {
-  boundaries: ["service", "uri", "displayName", "serviceNumber"],
-  addresses: ["lat", "lon", "country", "A1", "A3", "RD", "STS", "HNO"],
-  roads: ["country", "A1", "A3", "RD", "STS", "from_l", "to_l", "from_r", "to_r"],
-};
-
-/** @type {Record<string, string>} */
-const EXAMPLES = { service: "urn:service:sos", uri: "sip:{ID}@psap.example", crs: "EPSG:2263", encoding: "windows-1252" };
-
-/** @param {HTMLElement[]} labels */
-const fields = (labels) => el("div", { className: "fields wide" }, ...labels);
-
-/** The form that matches one table's columns to fields. @param {Table} table */
-function matching({ kind, columns, fields: all }) {
-  const list = el("datalist", { id: "columns" }, ...columns.map(([name, value]) => el("option", { value: `{${name}}` }, value)));
-  const inputs = all.map(([name, column]) => {
-    const input = el("input", { name, defaultValue: column ? `{${column}}` : "", placeholder: EXAMPLES[name] ? `e.g. ${EXAMPLES[name]}` : "" });
-    input.setAttribute("list", list.id);
-    return input;
-  });
-  const isShown = (/** @type {HTMLInputElement} */ input) => Boolean(input.defaultValue) || MAIN[kind]?.includes(input.name);
-  const label = (/** @type {HTMLInputElement} */ input) => el("label", {}, input.name, input);
-  const samples = columns.map(([name, value]) => `{${name}}  ${value}`).join("\n");
-  return {
-    elements: [
-      note("Fill each field with a {COLUMN}, with text, or with both."),
-      list,
-      fields(inputs.filter(isShown).map(label)),
-      details(`The file's ${columns.length} columns`, el("pre", { tabIndex: 0 }, samples)),
-      details("More fields", fields(inputs.filter((input) => !isShown(input)).map(label))),
-    ],
-    read: () => Object.fromEntries(inputs.filter((input) => input.value !== input.defaultValue).map((input) => [input.name, input.value])),
-  };
-}
-
-/** The options that settle what a file leaves open. @param {string} layer */
-function settling(layer) {
-  const text = (/** @type {string} */ name, value = "") => el("input", { name, value, placeholder: EXAMPLES[name] ?? "" });
-  const choice = (/** @type {string} */ name, /** @type {string[]} */ ...values) => el("select", { name }, el("option", { value: "" }, "as the file says"), ...values.map((value) => el("option", {}, value)));
+/** The options that settle what a file leaves open. @param {Table | undefined} table @param {Options} given */
+function settling(table, given) {
+  const known = (/** @type {string} */ name, flag = name.replace("_", "-")) => String(given[name] ?? table?.options.find(([own]) => own === flag)?.[1] ?? "");
+  const text = (/** @type {string} */ name, /** @type {string} */ value, placeholder = "") => el("input", { name, value, placeholder });
+  const choice = (/** @type {string} */ name, /** @type {string} */ chosen, /** @type {string[]} */ ...values) =>
+    el("select", { name }, el("option", { value: "" }, "as the file says"), ...values.map((value) => el("option", { selected: value === chosen }, value)));
   const controls = {
-    "Layer to replace": text("layer", layer),
-    "Kind (--as)": choice("kind", "boundaries", "addresses", "roads", "provisioning"),
-    "Reference system (--crs)": text("crs"),
-    "Encoding (--encoding)": text("encoding"),
-    "Dates (--date-order)": choice("date_order", "dmy", "mdy"),
-    "Axes (--axis-order)": choice("axis_order", "lon-lat", "lat-lon"),
+    "Layer to replace": text("layer", known("layer") || (table?.layer ?? "")),
+    "Kind (--as)": choice("kind", known("kind", "as"), "boundaries", "addresses", "roads", "provisioning"),
+    "Reference system (--crs)": text("crs", known("crs"), "EPSG:2263"),
+    "Encoding (--encoding)": text("encoding", known("encoding"), "windows-1252"),
+    "Dates (--date-order)": choice("date_order", known("date_order"), "dmy", "mdy"),
+    "Axes (--axis-order)": choice("axis_order", known("axis_order"), "lon-lat", "lat-lon"),
   };
+  const filters = table?.options.filter(([flag]) => flag === "where").map(([, filter]) => filter) ?? /** @type {string[]} */ (given.where ?? []);
+  const where = el("textarea", { name: "where", rows: 2, value: filters.join("\n"), placeholder: "STATUS!=retired" });
+  const noHeader = el("input", { type: "checkbox", checked: Boolean(given.no_header ?? table?.options.some(([flag]) => flag === "no-header")) });
+  const labels = [...Object.entries(controls).map(([label, control]) => el("label", {}, label, control)), el("label", {}, "Only the rows where (one a line)", where), el("label", { className: "inline" }, noHeader, "There is no header")];
   return {
-    element: details("Options", fields(Object.entries(controls).map(([label, control]) => el("label", {}, label, control)))),
-    read: () => Object.fromEntries(Object.values(controls).filter((control) => control.value).map((control) => [control.name, control.value])),
+    element: details("Options", fields(labels)),
+    /** @returns {Options} */
+    read: () => ({
+      ...Object.fromEntries(Object.values(controls).filter((control) => control.value).map((control) => [control.name, control.value])),
+      where: where.value.split("\n").filter((line) => line.trim()),
+      no_header: noHeader.checked,
+      // The form of one table holds all that its layer remembers, so what was cleared here must stay so.
+      forget: controls["Layer to replace"].value === table?.layer,
+    }),
   };
 }
 
@@ -91,30 +70,38 @@ export function publishView(app) {
       } catch (error) {
         return chooser(card("bad", "The upload failed", /** @type {Error} */ (error).message));
       }
-      // A file that cannot be read yet may only need an option, so the form is shown all the same.
-      const tables = await api(`uploads/${id}`).catch((/** @type {Error} */ error) => fill(outcome, card("bad", "The file cannot be read as it is", error.message)));
-      return form(id, files, /** @type {Table[] | undefined} */ (tables) ?? []);
+      return form(id, files, {});
     });
   }
 
-  /** @param {string} id @param {File[]} files @param {Table[]} tables */
-  function form(id, files, tables) {
+  /** @param {string} id @param {File[]} files @param {Options} given @returns {Promise<import("./dom.js").Child[]>} */
+  async function form(id, files, given) {
+    fill(outcome);
+    // A file that cannot be read yet may only need an option, so the form is shown all the same.
+    const unread = (/** @type {Error} */ error) => fill(outcome, card("bad", "The file cannot be read as it is", error.message));
+    const tables = /** @type {Table[] | undefined} */ (await api(`uploads/${id}/inspect`, { method: "POST", json: given }).catch(unread)) ?? [];
     const only = tables.length === 1 ? tables[0] : undefined;
-    const [match, settle] = [only?.fields.length ? matching(only) : undefined, settling(only?.layer ?? "")];
+    const [match, settle] = [only?.fields.length ? matching(only) : undefined, settling(only, given)];
+    /** @returns {Options} */
+    const options = () => ({ set: match?.read(), ...settle.read() });
+    const again = () => {
+      const chosen = options();
+      return load(stage, "Reading…", () => form(id, files, chosen));
+    };
     const discard = () =>
       load(stage, "Discarding…", async () => {
         await api(`uploads/${id}`, { method: "DELETE" });
         app.map.mark({});
         return chooser();
       });
-    const plan = () => load(outcome, "Reading and comparing…", async () => decision(id, await api(`uploads/${id}/plan`, { method: "POST", json: { set: match?.read(), ...settle.read() } })));
+    const plan = () => load(outcome, "Reading and comparing…", async () => decision(id, await api(`uploads/${id}/plan`, { method: "POST", json: options() })));
     // What was shown is of the old settings, and must not be published under the new ones.
     const oninput = () => fill(outcome);
     const title = files.length > 1 ? `${files.length} files` : files[0].name;
     return [
-      card("", title, tables.map((table) => `${table.kind} for the layer ${table.layer}`).join("\n")),
+      card("", title, ...tables.map((table) => el("div", {}, ...summary(table)))),
       el("div", { oninput }, ...(match?.elements ?? []), settle.element),
-      actions(button("See what would change", plan, "primary"), button("Discard", discard)),
+      actions(button("See what would change", plan, "primary"), button("Read again", again), button("Discard", discard)),
     ];
   }
 

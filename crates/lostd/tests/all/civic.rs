@@ -152,10 +152,15 @@ fn an_address_with_two_readings_is_explained_and_counted() {
     let server = server();
     let unrouted = server.ask(sos(&alder("RD=Carper Rd,HNO=1")));
     let message = &unrouted.attributes("notFound", "message")[0];
-    assert!(["1 Carter Road, Alder 05001", "1 Carver Road, Alder 05001"].iter().all(|rival| message.contains(rival)), "{message}");
+    assert!(
+        ["1 Carter Road, Alder 05001", "1 Carver Road, Alder 05001"].iter().all(|rival| message.contains(rival)),
+        "{message}"
+    );
     server.ask(sos(&alder("RD=Maple,STS=Street,HNO=10")));
     server.ask(sos(&alder("RD=Nowhere,HNO=10")));
-    for labels in [r#"street="misspelt",number="point""#, r#"street="same",number="point""#, r#"street="none",number="none""#] {
+    for labels in
+        [r#"street="misspelt",number="point""#, r#"street="same",number="point""#, r#"street="none",number="none""#]
+    {
         assert_eq!(server.metric(&format!("lostd_civic_answers_total{{{labels}}}")), 1.0, "{labels}");
     }
     let trial = server.admin("GET /api/v1/try?country=US&A3=Alder&RD=Maple+St&HNO=10&PC=05002", "", "").body;
@@ -177,7 +182,10 @@ fn a_village_needs_no_street() {
 
 #[test]
 fn no_civic_boundary_is_handed_out_that_a_postal_code_could_lead_out_of() {
-    let folder = Folder::with("zones.geojson", collection(&[zone("west", "sos", BOTH), civic_zone("cedar", "country=US,A1=VT,A3=Cedar")]));
+    let folder = Folder::with(
+        "zones.geojson",
+        collection(&[zone("west", "sos", BOTH), civic_zone("cedar", "country=US,A1=VT,A3=Cedar")]),
+    );
     folder.write("homes.csv", ADDRESSES);
     let server = folder.serve("zones.geojson homes.csv");
     let ask = |rest: &str| server.ask(sos(&civic(&format!("country=US,A1=VT,A3=Cedar,{rest}"))));

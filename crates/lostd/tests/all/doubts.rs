@@ -76,7 +76,7 @@ fn numbers_keep_their_zeros_and_ranges_their_prefixes_through_a_file() {
             ("A3=T,RD=Tamsin,STS=Drive,HNO=110", "east"),
             ("A3=T,RD=Queens Road,HNO=75-07", "west"),
             ("A3=T,RD=Queens Road,HNO=81-07", "west"),
-                        ("A3=T,RD=Grid Road,HNO=N151", "east"),
+            ("A3=T,RD=Grid Road,HNO=N151", "east"),
         ],
     );
 }

@@ -176,7 +176,8 @@ fn new_boundaries_keep_the_address_index_and_new_addresses_replace_it() {
         folder.lostd(&format!("import {file} --db a.db")).exits(0);
         eventually(|| node.serving.load().head.revision.number == revision);
         assert_eq!(Arc::ptr_eq(node.serving.load().atlas.addresses(), first.atlas.addresses()), is_kept, "{file}");
-        let [before, after] = [&first, &**node.serving.load()].map(|serving| serving.atlas.addresses().segments()[0].clone());
+        let [before, after] =
+            [&first, &**node.serving.load()].map(|serving| serving.atlas.addresses().segments()[0].clone());
         assert!(Arc::ptr_eq(&before, &after), "the layer that stays keeps its segment");
     }
 }

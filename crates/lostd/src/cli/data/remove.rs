@@ -1,0 +1,27 @@
+//! `lostd remove`: a revision without a layer.
+
+use anyhow::Result;
+use clap::Args;
+use lost_gis::Report;
+
+use super::changing::Changing;
+use crate::cli::Verdict;
+use crate::config::Config;
+use crate::provision::Action;
+
+#[derive(Args)]
+#[command(mut_arg("force", |force| force.hide(true)))]
+pub struct Remove {
+    /// A layer from lostd history, or the stem that several of them begin with
+    layer: String,
+    #[command(flatten)]
+    changing: Changing,
+}
+
+impl Remove {
+    pub fn run(self, config: &Config) -> Result<Verdict> {
+        let applied =
+            self.changing.db.with(config, |store| self.changing.apply(store, config, Action::Remove(&self.layer)))?;
+        self.changing.show(&applied, &Report::default())
+    }
+}
