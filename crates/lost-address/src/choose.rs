@@ -33,10 +33,13 @@ impl Further<'_> {
         }
         let (asked, reading) = (self.whereabouts, self.number.first());
         // S Street and South Street are one name to routing, until a town has both.
-        let towns: SmallVec<[_; 2]> =
-            best.filter(|best| best.is_spelled_so).map(|best| best.street().place().town).collect();
-        for candidate in candidates.iter_mut() {
-            candidate.is_best &= candidate.is_spelled_so || !towns.contains(&candidate.street().place().town);
+        let spelled: SmallVec<[_; 2]> = best
+            .filter(|best| best.is_spelled_so)
+            .map(|best| (best.street().place().town, best.grades.number))
+            .collect();
+        for candidate in candidates.iter_mut().filter(|candidate| !candidate.is_spelled_so) {
+            let (own_town, own_number) = (candidate.street().place().town, candidate.grades.number);
+            candidate.is_best &= !spelled.iter().any(|&(town, number)| town == own_town && number <= own_number);
         }
         for part in asked.parts.into_iter().filter(|&part| part != EMPTY) {
             prefer_streets(candidates, |street| street.place().parts.contains(&part));

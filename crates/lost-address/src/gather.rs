@@ -55,6 +55,8 @@ pub(crate) struct Reach<'a> {
     /// The postal community and the code that a record is held against.
     community: Symbol,
     code: Symbol,
+    /// Whether no record has the code, as with one for post office boxes. It then says nothing against the named town.
+    is_code_unknown: bool,
     /// Whether the community was given as one, and not in A3.
     is_by_post: bool,
     /// Whether a county was given.
@@ -195,6 +197,7 @@ impl<'a> Gatherer<'a, '_> {
         let is_known = self.named().next().is_some() || is_village || is_community;
         let has_code = self.add(By::Code, asked.code, Tie::Post)?;
         self.reach.town_codes = self.named().flat_map(|place| &place.codes).copied().collect();
+        self.reach.is_code_unknown = !has_code && self.reach.has_town();
         if !is_known {
             self.add_alike()?;
         }
@@ -362,7 +365,7 @@ impl Reach<'_> {
     #[inline]
     pub fn standing(&self, area: &Area<'_>, record: &Details) -> Option<Standing> {
         let (code, community) = (agree(self.code, record.code), agree(self.community, record.community));
-        let tie = area.tie;
+        let (tie, code) = (area.tie, code.filter(|_| !self.is_code_unknown || area.tie != Tie::Town));
         let shares_code = || self.town_codes.contains(&record.code);
         let (grade, is_at_odds) = match tie {
             Tie::Town if code == Some(false) => (Postal, true),

@@ -21,7 +21,7 @@ pub(crate) enum Weight {
     Full,
     /// A word was taken for the beginning of a longer one, which only a number can bear out.
     WithNumber,
-    /// It takes two slips, or one and a word left out.
+    /// It takes two slips, one and a word left out, or two wrong words round the name.
     Twofold,
     /// Too little to route by, as Elm for Elk. It only casts doubt on another guess.
     Doubt,
@@ -47,9 +47,18 @@ pub(crate) fn grade(asked: &Name, held: &Name, leeway: usize) -> Option<Likeness
     {
         return None;
     }
+    if grid_line(asked).zip(grid_line(held)).is_some_and(|(own, others)| own != others) {
+        return None;
+    }
     let (own, others) = (parts(asked), parts(held));
     let pairs = || own.iter().flat_map(|a| others.iter().map(move |b| (a, b)));
-    let equal = pairs().filter_map(|(a, b)| Some(a.equals(b)?.max(outside(a, b)?))).min().map(Likeness::from);
+    let equal = pairs().filter_map(|(a, b)| {
+        let grade = a.equals(b)?.max(outside(a, b)?);
+        let is_added = |word: &Word<'_>| word.kind != Kind::Particle && b.outer().all(|other| other.text != word.text);
+        let is_twofold = grade == Other && a.outer().filter(is_added).count() > 1;
+        Some(Likeness { grade, weight: if is_twofold { Weight::Twofold } else { Weight::Full } })
+    });
+    let equal = equal.min();
     if equal.is_some_and(|equal| equal.grade <= Cut) {
         return equal;
     }
@@ -64,6 +73,13 @@ pub(crate) fn grade(asked: &Name, held: &Name, leeway: usize) -> Option<Likeness
         by_forms.chain(by_spelling).min().map(|weight| Likeness { grade: Misspelt, weight })
     };
     [cut.min(), equal, slips()].into_iter().flatten().min_by_key(|likeness| (likeness.weight, likeness.grade))
+}
+
+/// In a grid, the direction behind a number is part of the name: East 300 South crosses South 300 East.
+fn grid_line(name: &Name) -> Option<&str> {
+    let end = name.core().end;
+    let is_grid = end < name.len() && !name.has(Kind::Type) && is_number(&name.word(end - 1));
+    is_grid.then(|| name.word(end)).filter(|word| word.kind == Kind::Direction).map(|word| word.text)
 }
 
 fn is_opposite(asked: u8, held: u8) -> bool {
@@ -261,6 +277,10 @@ fn outside(asked: &Part<'_>, held: &Part<'_>) -> Option<StreetGrade> {
             // US 7 is not County Road 7.
             Kind::Class if class(asked) == Some(true) && class(held) == Some(true) => return None,
             Kind::Class => Cut,
+            // Lower Plain Road is not Upper Plain Road.
+            Kind::Modifier if held.outer().any(|word| word.kind == Kind::Modifier && !is_in(word, asked)) => {
+                return None;
+            }
             Kind::Type if held.outer().any(|word| is_plural_of(word, added) || is_plural_of(added, word)) => Cut,
             _ => Other,
         });

@@ -58,21 +58,22 @@ pub(crate) fn find<'a>(
             )
         })
     };
-    let mut found: Option<Numbered<'a>> = Option::None;
+    let (mut found, mut is_joined): (Option<Numbered<'a>>, bool) = (Option::None, false);
     for reading in &number.readings {
-        found = joined(found, exact(reading, reading.fit != Fit::Plain));
+        let own = exact(reading, reading.fit != Fit::Plain);
+        is_joined |= reading.fit == Fit::Joined && own.is_some() && found.is_none();
+        found = joined(found, own);
         if reading.fit == Fit::Plain && found.is_some() {
             break;
         }
     }
-    if found.is_none() {
-        for reading in number.readings.iter().filter(|reading| reading.fit != Fit::Whole) {
-            let near =
-                |reading: &Reading| neighbours(streets, reading, at, &|site| counts(site) && allows(site, reading));
+    if found.is_none() || is_joined {
+        for reading in number.readings.iter().filter(|reading| !matches!(reading.fit, Fit::Whole | Fit::Joined)) {
+            let near = || neighbours(streets, reading, at, &|site| counts(site) && allows(site, reading));
             let own = if reading.fit == Fit::Plain { Option::None } else { exact(reading, false) };
             let own =
-                own.or_else(|| near(reading)).map(|own| Numbered { is_partial: reading.fit != Fit::Plain, ..own });
-            found = joined(found, own);
+                own.or_else(|| (reading.fit != Fit::Zone).then(near)?).filter(|own| !is_joined || own.grade <= Between);
+            found = joined(found, own.map(|own| Numbered { is_partial: reading.fit != Fit::Plain, ..own }));
         }
     }
     budget.spend(found.as_ref().map_or(0, |found| 16 * found.sites.len()))?;
@@ -97,7 +98,7 @@ fn allows(site: Site<'_>, reading: &Reading) -> bool {
 fn accounts_for(site: Site<'_>, reading: &Reading) -> bool {
     let held = site.details();
     match reading.fit {
-        Fit::Suffix => held.prefix == EMPTY && [held.suffix, held.unit].contains(&reading.suffix),
+        Fit::Suffix | Fit::Zone => held.prefix == EMPTY && [held.suffix, held.unit].contains(&reading.suffix),
         _ if held.prefix == EMPTY && reading.prefix != EMPTY => held.unit == reading.prefix,
         _ => (held.prefix, held.suffix) == (reading.prefix, reading.suffix),
     }

@@ -170,8 +170,18 @@ impl<'a> Candidate<'a> {
         };
         // Where the data names no town, one that is nearly the named one is as likely.
         let is_of_like_town = || is_as_good && best.area.tie == Tie::Open && self.area.tie == Tie::Alike;
+        // A wrong type is as likely as a name cut short, or as a new house in another town.
+        let has_the_number = || {
+            let is_loose =
+                (others.street == StreetGrade::Cut && !best.is_spelled_so) || !(best.is_exact() || best.is_in_town());
+            self.grades.street == StreetGrade::Other
+                && self.is_exact()
+                && self.is_in_town()
+                && !self.is_at_odds
+                && is_loose
+        };
         own.contradictions <= others.contradictions
-            && (may_be_new() || is_nearer() || is_as_likely() || is_of_like_town())
+            && (may_be_new() || has_the_number() || is_nearer() || is_as_likely() || is_of_like_town())
     }
 }
 

@@ -69,14 +69,18 @@ impl Words {
             HouseNumber { unit: number.unit.max(unit), ..number }
         };
         // "Fire Lane #3" and "7 Mile Road" may be whole names.
-        let mut readings: SmallVec<_> = (end < all).then(|| (0..all, read(number))).into_iter().collect();
+        let is_lettered = text.plain.gap(end) == Gap::Hash && text.plain.number(end).is_none();
+        let mut readings: SmallVec<_> =
+            (end < all && !is_lettered).then(|| (0..all, read(number))).into_iter().collect();
         readings.push((0..end, read(number)));
         text.tokens = 0..end;
         if let Some(tokens) =
             number.is_empty().then(|| text.leading_number(lexicon).or_else(|| text.trailing_number(lexicon))).flatten()
         {
-            readings
-                .push((if tokens.start == 0 { tokens.end..end } else { 0..tokens.start }, read(&text.written(tokens))));
+            let name = if tokens.start == 0 { tokens.end..end } else { 0..tokens.start };
+            // Behind a name, letters before the number are a label, as in "n. 8".
+            let label = usize::from(tokens.start > 0 && text.plain.number(tokens.start).is_none());
+            readings.push((name, read(&text.written(tokens.start + label..tokens.end))));
         }
         Self { text, readings }
     }

@@ -131,6 +131,8 @@ impl Plain {
                 Some("l" | "d" | "dell" | "sant") => Some(Gap::Space),
                 _ => return,
             },
+            // Swedish S:t.
+            ':' if self.last() == Some("s") => return,
             '.' => Some(Gap::Point),
             '-' | '‐'..='—' | '−' => Some(Gap::Dash),
             '/' | '⁄' => Some(Gap::Slash),

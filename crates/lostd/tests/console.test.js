@@ -128,6 +128,27 @@ test("a gap is found, a file is published and rolled back, and names stay text",
   await shows("Answering calls");
 });
 
+test("publishing starts from the guesses, and then from what the layer remembers", async (t) => {
+  writeFileSync(join(cwd, "token"), TOKEN);
+  writeFileSync(join(cwd, "d.toml"), "db = 'd.db'\n[admin]\ntoken-file = 'token'");
+  const { page, shows, press } = await open(t, await serve("--config", "d.toml"));
+  const drop = (number) => page.locator("input[type=file]").setInputFiles({ name: "homes.csv", mimeType: "text/csv", buffer: Buffer.from(`STREET,Q2,KOLOR,lat,lon\nMain St,${number},<b>red,50,10\n`) });
+  const picker = (name) => page.getByRole("combobox", { name, exact: true });
+  await press("Publish", "link");
+  await drop(12);
+  await page.getByLabel("Token", { exact: true }).fill(TOKEN);
+  await press("Use the token");
+  await page.getByRole("cell", { name: "<b>red" }).waitFor();
+  assert.equal(await picker("Street name").inputValue(), "{STREET}");
+  await picker("House number").selectOption("{Q2}");
+  if (process.env.SHOT) await page.screenshot({ path: process.env.SHOT });
+  await press("See what would change");
+  await press("Publish");
+  await shows("Drop a file");
+  await drop(14);
+  assert.equal(await picker("House number").inputValue(), "{Q2}");
+});
+
 test("a peer's change waits until it is approved", async (t) => {
   cpSync(new URL("formats/1", import.meta.url), cwd, { recursive: true });
   writeFileSync(join(cwd, "token"), TOKEN);

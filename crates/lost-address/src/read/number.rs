@@ -45,6 +45,10 @@ pub(crate) enum Fit {
     Prefix,
     /// Both prefix and suffix, or the reading does not count.
     Whole,
+    /// Two numbers run together, as 1214 for 12-14. Where the street has the parts too, they have a say.
+    Joined,
+    /// As `Suffix`, but the next number is no neighbour: Hawaii's 47-100 and 48-100 are in different zones.
+    Zone,
 }
 
 /// Some tokens of a number or a unit, without leading zeros or ordinal endings.
@@ -116,17 +120,45 @@ impl HouseNumber {
         {
             (at, first) = (at + 2, second);
         }
+        // Twenty-One.
+        if plain.number(at).or(plain.number(at + 1)).is_none()
+            && let Some(ones @ 1..=9) = value(at + 1).filter(|_| first % 10 == 0)
+        {
+            read.add(part(start..at), first + ones, part(at + 2..end), Fit::Plain);
+            return read;
+        }
+        // In U3/45 and Shop 3/45 the first number is the unit's.
+        if at > start
+            && plain.gap(at + 1) == Gap::Slash
+            && let Some(house) = value(at + 1).filter(|&house| house >= 10 || house > first)
+        {
+            read.unit = part(at..at + 1);
+            read.add(EMPTY, house, part(at + 2..end), Fit::Plain);
+            return read;
+        }
         let is_fraction = plain.gap(at + 2) == Gap::Slash && value(at + 1) < value(at + 2) && value(at + 2) <= Some(8);
-        let is_pair = at == start && at + 1 < own_end && !is_fraction && plain.gap(at + 1) != Gap::Point;
+        // The second number of 3A/45 stands behind a letter.
+        let next = at + 1 + usize::from(value(at + 1).is_none() && plain.gap(at + 2) == Gap::Slash);
+        let is_pair = at == start && next < own_end && !is_fraction && plain.gap(next) != Gap::Point;
         let (before, after) = (part(start..at), part(at + 1..end));
-        match value(at + 1).filter(|_| is_pair) {
+        match value(next).filter(|_| is_pair) {
             Some(second) => {
-                read.add(EMPTY, first, after, Fit::Suffix);
+                let (gap, written, rest) = (plain.gap(next), plain.token(next), part(next + 1..end));
+                read.add(
+                    EMPTY,
+                    first,
+                    after,
+                    if gap == Gap::Dash && written.len() == 3 { Fit::Zone } else { Fit::Suffix },
+                );
                 // A unit is seldom numbered higher than its house, but a floor or a second door is numbered low.
                 let fit = if second < 10 && first > second { Fit::Whole } else { Fit::Prefix };
-                read.add(digits(first), second, part(at + 2..end), fit);
-                if plain.token(at + 1).len() == 2 && first < 1000 {
-                    read.add(EMPTY, 100 * first + second, part(at + 2..end), Fit::Whole);
+                read.add(if next == at + 1 { digits(first) } else { part(at..next) }, second, rest, fit);
+                let joined = if written.starts_with('0') { Fit::Whole } else { Fit::Joined };
+                match (written.len(), gap) {
+                    _ if first >= 1000 => {}
+                    (2, Gap::Dash | Gap::Space) => read.add(EMPTY, 100 * first + second, rest, joined),
+                    (3, Gap::Space) => read.add(EMPTY, 1000 * first + second, rest, joined),
+                    _ => {}
                 }
             }
             None => {

@@ -101,8 +101,7 @@ impl StreetText {
     /// Where a unit or a floor begins: "Apt 4", "2nd floor", and if `by_sign` then "#4" too.
     pub fn unit_start(&self, lexicon: &Lexicon, by_sign: bool) -> Option<usize> {
         let plain = &self.plain;
-        let is_route_word =
-            |at: usize| lexicon.routes.iter().any(|(phrase, _)| phrase.iter().any(|word| word == plain.token(at)));
+        let is_route_word = |at: usize| lexicon.is_route_word(plain.token(at));
         (self.tokens.start + 1..self.tokens.end).find(|&at| {
             let is_ordinal =
                 plain.gap(at + 1) == Gap::None && lexicon.ordinals.iter().any(|end| end == plain.token(at + 1));
@@ -117,7 +116,20 @@ impl StreetText {
             // The number of "County Road #12" is no unit.
             let is_route = || (self.tokens.start..at).all(|at| is_route_word(at) || plain.token(at).len() == 2);
             let is_signed = by_sign && plain.gap(at) == Gap::Hash && !is_route();
-            is_labelled || is_signed || (is_floor && lexicon.is_unit(plain.token(label)))
+            // "Oak St rear", and "Calle Mayor s/n" for a house with no number.
+            let is_bare = || match self.tokens.end - at {
+                1 => {
+                    lexicon.is_unit(plain.token(at))
+                        && lexicon.meaning(plain.token(at)).is_none()
+                        && lexicon.meaning(plain.token(at - 1)).is_some_and(|word| word.roles & role::TYPE != 0)
+                }
+                2 => plain.run(at..at + 2) == "sn" && plain.gap(at + 1) == Gap::Slash,
+                _ => false,
+            };
+            is_labelled
+                || is_signed
+                || (by_sign && at > self.tokens.start + 1 && is_bare())
+                || (is_floor && lexicon.is_unit(plain.token(label)))
         })
     }
 
@@ -162,7 +174,10 @@ impl StreetText {
             .any(|(phrase, _)| first >= phrase.len() && plain.has_at(first - phrase.len(), phrase));
         let is_lone_type =
             first == start + 1 && lexicon.meaning(plain.token(start)).is_some_and(|word| word.roles & role::TYPE != 0);
-        (!is_route && !is_lone_type).then_some(first..end)
+        let label = plain.token(first - 1);
+        let is_labelled =
+            first > start + 1 && ["n", "no", "nr", "num"].contains(&label) && lexicon.meaning(label).is_none();
+        (!is_route && !is_lone_type).then_some(first - usize::from(is_labelled)..end)
     }
 
     /// Some tokens as they might be written in an element of their own.
@@ -210,7 +225,7 @@ impl StreetText {
             }
             name.ends.push((name.text.len() as u8, word.kind));
             name.kinds |= 1 << word.kind as u8;
-            name.compass |= if word.roles & role::DIRECTION != 0 { compass(&word.text) } else { 0 };
+            name.compass |= if word.roles & (role::DIRECTION | role::MODIFIER) != 0 { compass(&word.text) } else { 0 };
             if core.contains(&at) {
                 name.spelled.push_str(word.spelled);
                 name.has_marks |= word.spelled.len() == 1 || is_digits(word.spelled);
@@ -223,8 +238,16 @@ impl StreetText {
     /// The words in their longest forms, with numbers as digits.
     fn drafts<'a>(&'a self, tokens: Range<usize>, vocabulary: &'a Vocabulary, lexicon: &'a Lexicon) -> Drafts<'a> {
         let (plain, mut words) = (&self.plain, Drafts::new());
-        for token in tokens.clone().take(words.capacity() / 2) {
-            let spelled = plain.token(token);
+        // C.so and P.zza are one word each.
+        let is_contracted = tokens.len() > 2
+            && plain.gap(tokens.start + 1) == Gap::Point
+            && (plain.token(tokens.start).len() == 1 && plain.token(tokens.start + 1).len() > 1)
+            && lexicon
+                .meaning(plain.run(tokens.start..tokens.start + 2))
+                .is_some_and(|word| word.roles & role::LEADING_TYPE != 0);
+        for token in tokens.clone().skip(usize::from(is_contracted)).take(words.capacity() / 2) {
+            let spelled =
+                if is_contracted && words.is_empty() { plain.run(token - 1..token + 1) } else { plain.token(token) };
             let mut word = Draft { text: spelled.into(), spelled, roles: 0, kind: Kind::Name, token };
             let before = words.last().filter(|_| plain.gap(token) != Gap::Element);
             let is_after_name = before.is_some_and(|before| before.kind == Kind::Name && before.roles == 0);
@@ -235,7 +258,11 @@ impl StreetText {
             let meaning = lexicon.meaning(spelled).filter(|meaning| match meaning.roles {
                 _ if spelled.len() > 1 => spelled != "no" || is_before_name,
                 roles if roles & role::DIRECTION != 0 => true,
-                roles if roles & role::LEADING_TYPE != 0 => is_before_name && words.is_empty(),
+                roles if roles & role::LEADING_TYPE != 0 => {
+                    let is_name = |at: usize| !plain.is_mark(at) && lexicon.meaning(plain.token(at)).is_none();
+                    words.is_empty()
+                        && (is_before_name || (token + 2..tokens.end).any(is_name) && plain.is_mark(token + 1))
+                }
                 roles if roles & role::TYPE != 0 => is_after_name && token + 1 == tokens.end,
                 _ => is_before_name,
             });
@@ -254,6 +281,14 @@ impl StreetText {
                 && is_digits(plain.token(token + 1))
             {
                 continue;
+            } else if token > tokens.start
+                && meaning.is_none()
+                && (spelled.len() <= 2 && token + 1 == tokens.end
+                    || spelled.len() <= 3 && vocabulary.numerals.contains_key(spelled))
+                && (tokens.start..token).all(|at| lexicon.is_route_word(plain.token(at)))
+            {
+                // County Road V is not County Road 5.
+                word.kind = Kind::Identifier;
             } else if let Some(number) = vocabulary.numerals.get(spelled).filter(|_| {
                 is_after_name && (spelled.len() > 1 || !is_before_name) || spelled.len() > 1 && is_before_name
             }) {
@@ -445,6 +480,10 @@ fn compass(direction: &str) -> u8 {
 }
 
 impl Lexicon {
+    fn is_route_word(&self, token: &str) -> bool {
+        self.routes.iter().any(|(phrase, _)| phrase.iter().any(|word| word == token))
+    }
+
     fn split_ending<'a>(&'a self, word: &'a str) -> Option<(&'a str, &'a str)> {
         let split = |(ending, meaning): &'a (CompactString, CompactString)| {
             Some((word.strip_suffix(ending.as_str())?, meaning.as_str()))

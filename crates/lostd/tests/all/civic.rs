@@ -181,7 +181,7 @@ fn a_village_needs_no_street() {
 }
 
 #[test]
-fn no_civic_boundary_is_handed_out_that_a_postal_code_could_lead_out_of() {
+fn a_civic_boundary_of_the_named_town_goes_before_a_guess_at_another_town() {
     let folder = Folder::with(
         "zones.geojson",
         collection(&[zone("west", "sos", BOTH), civic_zone("cedar", "country=US,A1=VT,A3=Cedar")]),
@@ -189,7 +189,7 @@ fn no_civic_boundary_is_handed_out_that_a_postal_code_could_lead_out_of() {
     folder.write("homes.csv", ADDRESSES);
     let server = folder.serve("zones.geojson homes.csv");
     let ask = |rest: &str| server.ask(sos(&civic(&format!("country=US,A1=VT,A3=Cedar,{rest}"))));
-    assert_eq!(ask("RD=Maple Street,HNO=10,PC=05002").outcome(), "west");
-    let reply = ask("RD=Maple Street,HNO=10");
-    assert_eq!((reply.outcome(), reply.texts("serviceBoundary").len()), ("cedar".into(), 0));
+    assert_eq!(ask("RD=Maple Street,HNO=10,PC=05002").outcome(), "cedar");
+    let elsewhere = civic("country=US,A1=VT,A3=Dogwood,RD=Maple Street,HNO=10,PC=05002");
+    assert_eq!(server.ask(sos(&elsewhere)).outcome(), "west");
 }

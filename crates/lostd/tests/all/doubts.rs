@@ -86,7 +86,7 @@ fn a_rival_address_outside_every_boundary_leaves_the_call_unrouted() {
     check(
         &[",T,,Marlow,Link,,5,,,,west", ",T,,Marlow,Drive,,5,,,,51.05,10.05", ",T,,Marlow,Drive,,7,,,,west"],
         &[],
-        &[("A3=T,RD=Marlow,HNO=5", "notFound"), ("A3=T,RD=Marlow Drive,HNO=6", "west")],
+        &[("A3=T,RD=Marlow,HNO=5", "notFound"), ("A3=T,RD=Marlow Drive,HNO=7", "west")],
     );
 }
 

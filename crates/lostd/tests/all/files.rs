@@ -183,7 +183,7 @@ fn a_civic_boundary_is_neither_widened_nor_dropped_unawares() {
     let row = |rest: &str| of("a.csv", format!("service,uri,State,A3,WKT\nurn:service:sos,sip:a@b.example,NH,{rest}"));
     assert_eq!(row("Weston,").unwrap().len(), 1);
     assert!(row("#N/A,").unwrap_err().contains("spreadsheet's error"));
-    assert!(row(",\"POLYGON ((0 0,1 0,1 1,0 0))\"").unwrap_err().contains("ogr2ogr"));
+    assert!(row(",\"POLYGON ((0 0,1 0,1 1,0 0))\"").unwrap()[0].ends_with("6.154e9"));
 
     let folder = Folder::with("a.csv", "town,contact,notes\nWeston,desk,x\nEaston,,\nTotal,2,");
     let import = "import a.csv --db a.db --set service=urn:service:sos --set uri=sip:{town}@b.example --set A3={town}";

@@ -12,6 +12,7 @@ mod forest;
 mod fuzz_inputs;
 mod geometry;
 mod http;
+mod intake;
 mod kit;
 mod mesh;
 mod operations;

@@ -155,6 +155,27 @@ fn a_database_and_a_snapshot_of_format_1_open_whole() {
 }
 
 #[test]
+fn a_database_of_format_2_opens_with_its_options() {
+    let folder = Folder::new();
+    for name in ["homes.db", "homes.csv"] {
+        std::fs::copy(repository("crates/lostd/tests/formats/2").join(name), folder.path(name)).unwrap();
+    }
+    folder.lostd("import homes.csv --db homes.db").exits(0).says(&["1 address", "Nothing has changed"]);
+}
+
+#[test]
+fn format_1_becomes_2_only_when_a_layer_remembers_options() {
+    let folder = of_format_1();
+    let format_after = |command: &str| -> i64 {
+        folder.lostd(&format!("{command} --config east.toml")).exits(0);
+        let database = rusqlite::Connection::open(folder.path("east.db")).unwrap();
+        database.query_row("SELECT value FROM lostd_meta WHERE name = 'format'", [], |row| row.get(0)).unwrap()
+    };
+    let commands = ["history", "import west.geojson", "import west.geojson --set lang=de", "rollback 1"];
+    assert_eq!(commands.map(format_after), [1, 1, 2, 2]);
+}
+
+#[test]
 fn a_newer_format_and_damaged_data_are_refused_untouched() {
     let newer = "UPDATE lostd_meta SET value = 999 WHERE name = 'format'";
     let damage = "UPDATE lostd_chunks SET content = CAST(substr(content, 1, 30) || '?' || substr(content, 32) AS BLOB)";
