@@ -7,7 +7,7 @@ use lost_proto::CivicAddress;
 use crate::schema::{Plan, Shown};
 use crate::source::Content;
 use crate::tables::Opened;
-use crate::{Error, Reading};
+use crate::{Error, Field, Reading};
 
 /// The rows of a table of addresses, which need no coordinates.
 pub struct AddressSheet<'a> {
@@ -18,6 +18,8 @@ pub struct AddressSheet<'a> {
     plan: Plan,
     pub shown: Shown,
     pub columns: Vec<String>,
+    /// Whether neither an option nor a standard name says which column is RD.
+    pub is_street_guessed: bool,
 }
 
 impl<'a> AddressSheet<'a> {
@@ -46,7 +48,10 @@ impl<'a> AddressSheet<'a> {
         }
         let (at, shown, plan, columns) =
             usable.pop().ok_or_else(|| first_fault.unwrap_or(Error::new("it is not a table").at(path.display())))?;
-        Ok(Self { opened, reading, at, plan, shown, columns })
+        let is_street = |field: &Field| field.to_string() == "RD";
+        let is_street_guessed = !reading.set.iter().any(|(field, _)| is_street(field))
+            && !columns.iter().any(|column| column.parse().is_ok_and(|field| is_street(&field)));
+        Ok(Self { opened, reading, at, plan, shown, columns, is_street_guessed })
     }
 
     /// Such as a guess at the encoding.

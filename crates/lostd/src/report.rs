@@ -201,7 +201,7 @@ pub fn removals(applied: &Applied) -> impl Iterator<Item = String> {
 }
 
 pub fn left_out(layer: &lost_gis::LayerReport) -> impl Iterator<Item = String> {
-    let counts = [(layer.left_out, "left out by --where"), (layer.expired, "already expired, and never served")];
+    let counts = [(layer.left_out, "left out by a filter"), (layer.expired, "already expired, and never served")];
     counts.into_iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{}: {count} {what}", layer.place))
 }
 

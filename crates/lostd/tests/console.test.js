@@ -141,7 +141,6 @@ test("publishing starts from the guesses, and then from what the layer remembers
   await page.getByRole("cell", { name: "<b>red" }).waitFor();
   assert.equal(await picker("Street name").inputValue(), "{STREET}");
   await picker("House number").selectOption("{Q2}");
-  if (process.env.SHOT) await page.screenshot({ path: process.env.SHOT });
   await press("See what would change");
   await press("Publish");
   await shows("Drop a file");

@@ -14,6 +14,13 @@ impl Vocabulary {
         self.has_role(value, role::TYPE)
     }
 
+    /// Whether a type is one that stands before the name, as Calle does and Avenue need not.
+    pub fn is_leading_type(&self, value: &str) -> bool {
+        let (plain, english) = (Plain::of(value), self.lexicon(self.language_of(self.region("GB"))));
+        self.has_role(value, role::LEADING_TYPE)
+            && (english.meaning(plain.token(0)).is_none() || ["rue", "via"].contains(&plain.token(0)))
+    }
+
     pub fn is_direction(&self, value: &str) -> bool {
         self.has_role(value, role::DIRECTION)
     }

@@ -50,7 +50,7 @@ pub(super) fn fit(holds: &Holds, values: &[String]) -> Fit {
         _ if values.is_empty() => Fit::Silent,
         Holds::Line => telling(
             share(&is_line) >= 0.6
-                && share(&|value| value.to_uppercase().replace(['.', ' '], "").starts_with("POBOX")) < 0.05,
+                && share(&|value| value.to_uppercase().replace(['.', ' '], "").starts_with("POBOX")) < 0.2,
         ),
         Holds::Street => of(most(&is_street), is_typed()),
         Holds::Field(What::Civic(name)) => match name.known() {
@@ -75,8 +75,10 @@ pub(super) fn fit(holds: &Holds, values: &[String]) -> Fit {
                 let is_type = |value: &str| value.len() > 1 && VOCABULARY.is_street_type(value);
                 of(
                     most(&|value| is_name(value) && value.len() <= 30)
-                        && !most(&|value| value.len() == 1 || VOCABULARY.is_direction(value)),
-                    share(&is_type) >= 0.6,
+                        && !most(&|value| value.len() == 1 || VOCABULARY.is_direction(value))
+                        // A road's class or surface is no part of its name. Before a name stand routes' classes too.
+                        && (name.known() == Some(Stp) || share(&is_type) >= 0.4),
+                    share(&is_type) >= 0.6 && !most(&|value| value.len() == 2 && VOCABULARY.is_state(value)),
                 )
             }
             Some(Prd | Pod) => telling(most(&|value| VOCABULARY.is_direction(value))),
@@ -88,7 +90,7 @@ pub(super) fn fit(holds: &Holds, values: &[String]) -> Fit {
             Some(A1) => of(
                 most(&is_name),
                 most(&|value| VOCABULARY.is_state(value))
-                    && !most(&|value| VOCABULARY.is_street_type(value) && value != "CT"),
+                    && !most(&|value| VOCABULARY.is_street_type(value) && !["CT", "MT"].contains(&value)),
             ),
             Some(Country) => telling(most(&|value| value.len() == 2 && is_name(value))),
             Some(Pc) => telling(most(&|value| (3..=10).contains(&value.len()) && (2..=9).contains(&digits(value)))),
@@ -98,9 +100,11 @@ pub(super) fn fit(holds: &Holds, values: &[String]) -> Fit {
         Holds::Field(What::Lat) => telling(within(90.0)),
         Holds::Field(What::Lon) => telling(within(360.0)),
         Holds::Field(What::X | What::Y) => telling(most(&|value| value::coordinate(value, false, false).is_some())),
-        Holds::Field(What::From | What::To) => telling(most(&|value| {
-            value.starts_with('-') || value::end_of_range(value).is_some_and(|(_, number)| number < 1_000_000)
-        })),
+        Holds::Field(What::From | What::To) => telling(
+            share(&|value| {
+                value.starts_with('-') || value::end_of_range(value).is_some_and(|(_, number)| number < 1_000_000)
+            }) >= 0.5,
+        ),
         Holds::Field(What::Parity) => telling(most(&|value| value::parity(value).is_some())),
         Holds::Field(what @ (What::Effective | What::Expire)) => {
             let is_date = |value: &str| value.len() >= 6 && date::parse(value, None) != Err(Unclear::NoDate);
@@ -110,7 +114,7 @@ pub(super) fn fit(holds: &Holds, values: &[String]) -> Fit {
             };
             // A file of nothing but expired records is more likely dated by its export.
             let has_all_expired = *what == What::Expire && filled.len() == rows && share(&is_past) == 1.0;
-            telling(share(&is_date) == 1.0 && !has_all_expired)
+            telling(share(&is_date) >= 0.5 && !has_all_expired)
         }
         Holds::Field(What::Alias) => of(most(&is_street), false),
         Holds::Field(_) => Fit::Possible,

@@ -3,7 +3,7 @@
 
 use lost_proto::CivicElement::{self, *};
 
-use super::fit::{Fit, are_numbered, fit};
+use super::fit::{Fit, VOCABULARY, are_numbered, fit};
 use super::plan::{Part, Plan};
 use super::published::Layout;
 use super::words::{self, Hint, Holds};
@@ -37,6 +37,7 @@ pub(super) fn complete(plan: &mut Plan, table: &Table, layout: Option<&Layout>, 
     guesser.take_whole_street();
     guesser.take_whole_address();
     guesser.drop_repetitions();
+    guesser.drop_lone_ends();
 }
 
 impl Guesser<'_> {
@@ -110,25 +111,68 @@ impl Guesser<'_> {
             .flat_map(|(_, parts)| parts.iter().flat_map(Part::columns));
         let is_mixed =
             hints.iter().any(is_state) || standard_state.into_iter().any(|&column| self.has_many_values(column));
-        let has_site = hints
-            .iter()
-            .any(|(_, hint)| hint.is_of_site && matches!(hint.holds, Holds::Line | Holds::Street) && !hint.is_weak);
-        if self.table.columns.iter().any(|name| words::is_of_owner(name)) && (is_mixed || has_site) {
+        let has_site = hints.iter().any(|(column, hint)| {
+            let is_address = !hint.is_weak || self.fit(&hint.holds, *column) == Fit::Telling;
+            hint.is_of_site && matches!(hint.holds, Holds::Line | Holds::Street) && is_address
+        });
+        let is_second_line = |(column, hint): &(usize, Hint)| {
+            hint.holds == Holds::Line
+                && !hint.is_of_site
+                && !hint.is_weak
+                && self.fit(&hint.holds, *column) == Fit::Telling
+        };
+        let has_owner = self.table.columns.iter().any(|name| words::is_of_owner(name));
+        if (has_owner && (is_mixed || has_site)) || (has_site && is_mixed && hints.iter().any(is_second_line)) {
             let is_postal = |what: &What| [A1, A3, Pc, Pcn].iter().any(|&part| *what == civic(part));
             let is_municipality = |column: usize| {
                 ["muni", "town", "twp"].iter().any(|word| simplified(&self.table.columns[column]).contains(word))
             };
-            hints.retain(|(column, hint)| {
-                hint.is_of_site
-                    || is_municipality(*column)
-                    || !matches!(&hint.holds, Holds::Field(what) if is_postal(what)) && hint.holds != Holds::Line
-            });
+            let is_owners = |(column, hint): &&(usize, Hint)| {
+                let is_of_mail =
+                    matches!(&hint.holds, Holds::Field(what) if is_postal(what)) || hint.holds == Holds::Line;
+                is_of_mail
+                    && !hint.is_of_site
+                    && !is_municipality(*column)
+                    && self.fit(&hint.holds, *column) > Fit::Against
+            };
+            let owners: Vec<usize> = hints.iter().filter(is_owners).map(|&(column, _)| column).collect();
+            hints.retain(|(column, _)| !owners.contains(column));
             if is_mixed {
                 let (stated, mut at) = (self.plan.stated, 0..);
                 self.plan.fields.retain(|(field, _)| at.next() < Some(stated) || field.what != civic(A1));
                 self.first_guess = self.first_guess.min(self.plan.fields.len());
             }
         }
+        // A table that has the standard's columns for a street has its directions under the standard's names too.
+        let is_standard = [Rd, Sts]
+            .iter()
+            .all(|&part| (self.plan.stated..self.first_guess).contains(&self.plan.position(&civic(part))));
+        hints.retain(|(_, hint)| {
+            !(is_standard
+                && hint.is_weak
+                && AROUND_THE_NAME.iter().any(|&part| hint.holds == Holds::Field(civic(part))))
+        });
+        // Where a column's name does not say on which side of the name a type stands, its values do.
+        let suggests = |column: usize, part| {
+            hints.iter().any(|(own, hint)| *own == column && hint.holds == Holds::Field(civic(part)))
+        };
+        let wrong_side = |column: usize| {
+            let values = self.values(&civic(Sts), &[Part::Columns(vec![column])]);
+            let leading = values.iter().filter(|value| VOCABULARY.is_leading_type(value)).count();
+            (
+                column,
+                Holds::Field(civic(if 3 * leading > values.iter().filter(|value| !value.is_empty()).count() {
+                    Sts
+                } else {
+                    Stp
+                })),
+            )
+        };
+        let wrong: Vec<_> = (0..self.table.columns.len())
+            .filter(|&at| suggests(at, Sts) && suggests(at, Stp))
+            .map(wrong_side)
+            .collect();
+        hints.retain(|(column, hint)| !wrong.contains(&(*column, hint.holds.clone())));
         hints.sort_by_key(|(column, hint)| (hint.is_weak, !hint.is_of_site, hint.rank, *column));
         self.hints = hints;
     }
@@ -155,12 +199,15 @@ impl Guesser<'_> {
                         hint.holds == Holds::Field(civic(Sts)) && self.fit(&hint.holds, *other) == Fit::Telling
                     })
                 };
+                let may_be_of_number =
+                    || self.hints.iter().any(|(own, hint)| *own == column && hint.holds == Holds::Field(civic(Hns)));
                 let is_believed = match fit {
                     Fit::Against => false,
                     // An empty column may yet hold a direction, and routing reads it wherever it stands.
                     Fit::Silent => {
                         least == Fit::Silent
-                            && (!is_weak || (is_of_street && *what != civic(Stp) && *what != civic(Sts)))
+                            && (!is_weak
+                                || (is_of_street && *what != civic(Stp) && *what != civic(Sts) && !may_be_of_number()))
                     }
                     Fit::Possible if *what == civic(A2) => {
                         self.hints.iter().all(|(other, hint)| *other != column || hint.holds != Holds::Field(civic(A3)))
@@ -236,9 +283,10 @@ impl Guesser<'_> {
             self.plan.stated -= usize::from(at < self.plan.stated);
         } else if let Some(column) = self.best_for(&Holds::Line, |_| true) {
             self.plan.line = Some(vec![Part::Columns(vec![column])]);
+            // Beside a whole address, a column called No more likely counts the rows.
             if !has_street {
                 self.drop_guesses(|field| {
-                    field.what == civic(Rd) || AROUND_THE_NAME.iter().any(|&part| field.what == civic(part))
+                    AROUND_THE_NAME.iter().chain(&[Rd, Hno]).any(|&part| field.what == civic(part))
                 });
             }
         }
@@ -262,18 +310,29 @@ impl Guesser<'_> {
                         && (all.ends_with(own) || all.starts_with(own))
                         && !all.bytes().all(|byte| byte.is_ascii_digit())
                 }
-                _ => {
-                    all.contains(' ')
-                        && all.split(' ').any(|word| word == own || super::fit::VOCABULARY.is_same_word(word, own))
-                }
+                _ => all.contains(' ') && all.split(' ').any(|word| word == own || VOCABULARY.is_same_word(word, own)),
             };
             if 2 * pairs.iter().filter(is_repeated).count() > pairs.len() {
-                // Where a name has its type, it has its directions too, though the first rows may show none.
-                self.drop_guesses(|field| {
-                    field.what == civic(part)
-                        || (part == Sts && AROUND_THE_NAME.iter().any(|&part| field.what == civic(part)))
-                });
+                // Where a name has its type, it likely has the parts of which the first rows show none.
+                let is_unseen = |&other: &CivicElement| {
+                    part == Sts
+                        && self.sample.iter().all(|row| self.plan.civic(Some(0), &row.values).get(other).is_none())
+                };
+                let dropped: Vec<What> =
+                    AROUND_THE_NAME.into_iter().filter(is_unseen).chain([part]).map(civic).collect();
+                self.drop_guesses(|field| dropped.contains(&field.what));
             }
         }
+    }
+
+    /// With one end alone, a range would shrink to one number.
+    fn drop_lone_ends(&mut self) {
+        let has = |what: What, side| {
+            self.plan.fields.iter().any(|(field, _)| field.what == what && field.side.is_none_or(|own| own == side))
+        };
+        let is_lone = [0, 1].map(|side| has(What::From, side) != has(What::To, side));
+        self.drop_guesses(|field| {
+            matches!(field.what, What::From | What::To) && field.side.is_some_and(|side| is_lone[side])
+        });
     }
 }

@@ -85,3 +85,17 @@ impl Kinds {
         }
     }
 }
+
+/// Whether most polygons are no larger than a farm. A fire district has an address too: that of its station.
+pub(super) fn are_small(sample: &mut [Feature]) -> bool {
+    let is_small = |feature: &mut Feature| {
+        let eastings: Vec<f64> =
+            feature.geometry.runs().flat_map(|run| run.iter().map(|position| position[0])).collect();
+        let [west, east] = [f64::min, f64::max].map(|pick| eastings.iter().copied().reduce(pick).unwrap_or(0.0));
+        // Degrees, or else metres or feet.
+        east - west < if east.abs() <= 360.0 { 0.025 } else { 5000.0 }
+    };
+    let sizes: Vec<bool> =
+        sample.iter_mut().filter(|feature| !feature.geometry.polygons.is_empty()).map(is_small).collect();
+    2 * sizes.iter().filter(|&&is_small| is_small).count() > sizes.len()
+}

@@ -46,7 +46,7 @@ pub(super) fn error(plan: &Plan, table: &Table, sample: &[&Feature]) -> Error {
     let values = |column: usize| sample.iter().map(|row| row.values[column].trim().to_owned()).collect::<Vec<_>>();
     let is_value = |column: &&String| column.trim().replace(',', ".").parse::<f64>().is_ok();
     let has_no_header = table.noun != "feature"
-        && table.columns.first().is_none_or(|first| first != "1")
+        && table.columns.iter().zip(1..).any(|(name, number): (_, u32)| *name != number.to_string())
         && table.columns.iter().filter(is_value).count() > 0;
     let mut wanted = plan.missing.clone();
     // It can go without numbers, but then nobody would want it to.

@@ -84,8 +84,9 @@ impl<'a> Schema<'a> {
             .collect();
         let (kinds, plans) = (Kinds::new(name, table, reading), Default::default());
         let mut schema = Self { table, reading, layout, may_guess, filters, kinds, sample: Vec::new(), plans };
-        let (mut sample, mut positions) = (Vec::new(), 0);
+        let (mut sample, mut positions, mut has_rows) = (Vec::new(), 0, false);
         let read = table.read_while(|mut feature| {
+            has_rows = true;
             if schema.keeps(&feature) {
                 positions += feature.geometry.runs().map(|run| run.len()).sum::<usize>();
                 sample.push(feature);
@@ -94,12 +95,16 @@ impl<'a> Schema<'a> {
         });
         // A fault further down is met again in its turn, after the rows before it.
         read.or_else(|fault| if sample.is_empty() { Err(fault) } else { Ok(()) })?;
+        let is_given = |(_, filter): &(usize, Filter)| reading.filters.contains(filter);
+        if let Some((_, filter)) =
+            schema.filters.iter().find(|filter| has_rows && sample.is_empty() && is_given(filter))
+        {
+            return Err(Error::new(format!("--where {filter} leaves out every row")));
+        }
+        let are_small = kind::are_small(&mut sample);
         schema.sample = sample;
         // Parcels and buildings that carry addresses.
-        if may_guess
-            && schema.kinds.may_be_sites()
-            && schema.sample.iter().any(|feature| !feature.geometry.polygons.is_empty())
-        {
+        if may_guess && schema.kinds.may_be_sites() && are_small {
             let plan = schema.make(Kind::Addresses, true, &schema.sample.iter().collect::<Vec<_>>());
             schema.kinds.are_polygons_sites = plan.is_ok_and(|plan| plan.missing.is_empty() && plan.has_number());
         }

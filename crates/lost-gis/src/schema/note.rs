@@ -29,13 +29,20 @@ fn is_prose(text: &str) -> bool {
         && text
             .split(|c: char| !c.is_ascii_digit())
             .any(|run| run.len() == 4 && (run.starts_with("19") || run.starts_with("20")));
-    let is_announced = words.len() > 1 && NOTES.split_whitespace().any(|word| word == simplified(words[0]));
+    // Page Springs is a town, and "Page 2" and "See the map" are not.
+    let is_announced = words.len() > 1
+        && NOTES.split_whitespace().any(|word| word == simplified(words[0]))
+        && (words.len() > 3 || !words[1].starts_with(char::is_uppercase));
+    let is_count = words.len() > 1
+        && words[0].parse::<u32>().is_ok()
+        && words[1..].iter().all(|word| word.starts_with(char::is_lowercase));
     let small_words = words.iter().filter(|word| word.len() > 3 && word.starts_with(char::is_lowercase)).count();
-    let is_sentence = words.len() > 6
+    let is_sentence = words.len() > 9
         || (words.len() > 2
             && (text.ends_with(['.', '!']) && words[words.len() - 1].len() > 4
-                || small_words > 1 && text.starts_with(char::is_uppercase)));
-    text.starts_with(['*', '(', '†', '#', '©']) || text.contains(": ") || has_date || is_announced || is_sentence
+                || small_words > usize::from(!words.contains(&"by")) && text.starts_with(char::is_uppercase)));
+    let is_marked = text.starts_with(['*', '(', '†', '#', '©']) || text.contains(": ") || text.contains(['?', '@']);
+    is_marked || text.to_lowercase().starts_with("end of ") || has_date || is_announced || is_count || is_sentence
 }
 
 /// With --set, a town's name is all that a civic boundary needs, so there a lone cell is a note only if it reads as one.

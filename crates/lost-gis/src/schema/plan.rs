@@ -66,7 +66,11 @@ pub(super) fn columns_named(table: &Table, name: &str) -> Result<Vec<usize>, Err
         [alike(&|column| column == name), alike(&|column| column.to_lowercase() == name.to_lowercase())].concat();
     let found = if by_case.is_empty() { alike(&|column| simplified(column) == simplified(name)) } else { by_case };
     let unknown = || {
-        Error::new(format!("there is no column {name}")).cure(format!("the columns are {}", table.columns.join(", ")))
+        Error::new(format!("there is no column {name}")).cure(format!(
+            "the columns are {}{}",
+            table.columns.join(", "),
+            if name.parse::<u32>().is_ok() { "; --no-header numbers them" } else { "" }
+        ))
     };
     Some(found).filter(|found| !found.is_empty()).ok_or_else(unknown)
 }
@@ -111,6 +115,12 @@ impl Plan {
             .filter(|(_, column)| !ignored.contains(&simplified(column)))
             .filter_map(|(at, column)| Some((Field::of_column(column, kind == Kind::Roads)?, at)));
         let mut named: Vec<_> = named.filter(|((field, _), _)| field.belongs_to(kind, has_geometry)).collect();
+        // Beside TOADDL, the R of TOADDR is for right.
+        for ((field, _), at) in named.iter_mut().filter(|((field, _), _)| matches!(field.what, What::From | What::To)) {
+            let twin = simplified(&table.columns[*at]).strip_suffix('r').map(|stem| format!("{stem}l"));
+            field.side =
+                field.side.or(table.columns.iter().any(|column| Some(simplified(column)) == twin).then_some(1));
+        }
         named.retain(|((field, _), _)| {
             !fields
                 .iter()

@@ -15,8 +15,9 @@ pub(crate) fn cleaned(raw: &str, is_name: bool, has_decimal_commas: bool) -> Cow
         .filter(|rest| !rest.is_empty() && rest.bytes().all(|byte| byte.is_ascii_digit()))
         .unwrap_or(text);
     let is_one_of = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
-    if text.len() <= 6
-        && (is_one_of(&["<null>", "n/a", "#n/a", "\\n"]) || (!is_name && is_one_of(&["null", "nan", "none"])))
+    if text.len() <= 10
+        && (is_one_of(&["<null>", "not stated", "n/a", "#n/a", "\\n"])
+            || (!is_name && is_one_of(&["null", "nan", "none"])))
     {
         return "".into();
     }
@@ -58,6 +59,8 @@ pub(crate) fn cleaned(raw: &str, is_name: bool, has_decimal_commas: bool) -> Cow
 /// A house number without digit groups, and a country's code in capitals.
 pub(crate) fn of_element(element: Option<CivicElement>, text: Cow<'_, str>) -> Cow<'_, str> {
     match element {
+        // Agencies write -1 or -9 for a site that has no number.
+        Some(CivicElement::Hno) if text.starts_with('-') && text.parse::<i64>().is_ok() => "".into(),
         Some(CivicElement::Hno) => ungrouped(&text),
         // A spreadsheet makes 24,348 of a ZIP code, and a GIS 0 of none.
         Some(CivicElement::Pc) if text.bytes().all(|byte| byte == b'0') => "".into(),

@@ -147,6 +147,6 @@ pub(super) fn hints(column: &str) -> Vec<Hint> {
 /// Whether a column is about a parcel's owner.
 pub(super) fn is_of_owner(column: &str) -> bool {
     parts(column).iter().any(|part| {
-        ["own", "taxpayer", "eigent", "propriet"].iter().any(|word| part.starts_with(word)) || part == "mail"
+        ["own", "taxpayer", "eigent", "propriet"].iter().any(|word| part.starts_with(word)) || part.starts_with("mail")
     })
 }

@@ -16,7 +16,7 @@ pub(crate) enum Charset {
 /// The letters outside ASCII of the languages that are written in each Latin code page.
 const ALPHABETS: [(&[&str], &[&str]); 4] = [
     (&["1252"], WESTERN),
-    (&["1250"], &["áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "ąćęłńóśźż", "áéíóöőúüű", "čćđšž", "ăâîşţ"]),
+    (&["1250", "88592"], &["áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "ąćęłńóśźż", "áéíóöőúüű", "čćđšž", "ăâîşţ"]),
     (&["1254", "1257"], &["âçğıi̇îöşûü", "ąčęėįšųūž", "āčēģīķļņšūž"]),
     (&["850", "macintosh"], WESTERN),
 ];
@@ -117,7 +117,7 @@ impl Charset {
         // An accent has plain letters beside it. In other scripts whole words lie outside ASCII.
         let runs = || sample.split(u8::is_ascii).map(<[u8]>::len);
         let (high, in_words) = (runs().sum::<usize>(), runs().filter(|&run| run > 2).sum::<usize>());
-        let by_script = (2 * in_words > high).then(|| by_telling_words(sample)).flatten();
+        let by_script = (2 * in_words > high).then(|| by_telling_words(sample, detected)).flatten();
         if sound >= broken && (by_script.is_none() || sound > 4 * broken) {
             return Err(refusal("the text is UTF-8 but for some bytes", "utf-8"));
         } else if 2 * in_words > high {
@@ -132,7 +132,12 @@ impl Charset {
             Some(first) if first == western => Ok(western),
             Some(_) if fitting.clone().any(|page| page == detected) => Ok(detected),
             // Nothing but a few letters would tell DOS from the Macintosh, so those have to be named.
-            Some(first) if fitting.nth(1).is_none() && first.name().starts_with("windows") => Ok(first),
+            Some(first)
+                if fitting.all(|page| page.decode(sample) == first.decode(sample))
+                    && first.name().starts_with("windows") =>
+            {
+                Ok(first)
+            }
             Some(first) => Err(uncertain(first)),
             // Names from several languages, or symbols.
             None if is_natural(&western.decode(sample)) && (detected == western || high < 20) => Ok(western),
@@ -143,7 +148,8 @@ impl Charset {
 }
 
 /// The one code page in which the text has clearly the most of what addresses are full of.
-fn by_telling_words(sample: &[u8]) -> Option<Charset> {
+/// Where the detector agrees, less evidence will do.
+fn by_telling_words(sample: &[u8], detected: Charset) -> Option<Charset> {
     let score = |&(page, words): &(&str, &str)| {
         let text = Charset::named(page).ok()?.decode(sample);
         let is_sound = 50 * text.matches(char::REPLACEMENT_CHARACTER).count() < text.len();
@@ -155,7 +161,10 @@ fn by_telling_words(sample: &[u8]) -> Option<Charset> {
     let mut scores: Vec<(usize, Charset)> = TELLING.iter().filter_map(score).collect();
     scores.sort_by_key(|&(count, _)| std::cmp::Reverse(count));
     let (best, second) = (scores.first()?, scores.get(1).map_or(0, |&(count, _)| count));
-    (best.0 > 2 * second && 100 * best.0 >= sample.len()).then_some(best.1)
+    // KOI8-U is KOI8-R with four more letters.
+    let is_detected = |page: Charset| page.decode(sample) == detected.decode(sample);
+    let is_borne_out = scores.iter().any(|&(count, page)| count > 0 && count == best.0 && is_detected(page));
+    (best.0 > 2 * second && 100 * best.0 >= sample.len()).then_some(best.1).or(is_borne_out.then_some(detected))
 }
 
 fn is_of_one_language(text: &str, alphabets: &[&str]) -> bool {

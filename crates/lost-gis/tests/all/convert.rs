@@ -40,6 +40,7 @@ fn a_road_keeps_its_sound_side() {
 fn a_parcel_with_an_address_is_an_address() {
     let table = "STREET,HOUSENUM,ACRES,WKT\nMain St,12,0.4,\"POLYGON ((10 50,10.001 50,10.001 50.001,10 50))\"\n";
     assert_eq!(read("a.csv", table).unwrap(), ["HNO=12|RD=Main St"]);
+    assert!(read("a.csv", table.replace(".001", ".1")).unwrap_err().contains("no URI"));
 }
 
 #[test]
@@ -50,4 +51,6 @@ fn a_bad_feature_is_named_by_its_own_id_and_can_be_left_out() {
     let reading = Reading { filters: vec!["OBJECTID!=64".parse().unwrap()], ..Reading::default() };
     let (records, report) = read_with(&[("a.csv", table.as_bytes())], &reading).unwrap();
     assert_eq!((records.len(), report.layers[0].left_out), (1, 1));
+    let reading = Reading { filters: vec!["OBJECTID=8".parse().unwrap()], ..Reading::default() };
+    assert!(read_with(&[("a.csv", table.as_bytes())], &reading).unwrap_err().contains("leaves out every row"));
 }

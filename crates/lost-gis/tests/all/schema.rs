@@ -34,7 +34,7 @@ fn an_option_wins_and_an_empty_one_turns_a_guess_off() {
 
 #[test]
 fn all_that_is_missing_is_asked_for_at_once() {
-    let refusal = read("a.csv", "Q1,Q2,Q3,Q4\nx,y,z,w\n").unwrap_err();
+    let refusal = read("a.csv", "Q1,Q2,Q3,Q4\nfoo,bar,baz,qux\n").unwrap_err();
     assert!(
         ["--set RD=", "--set HNO=", "--set lat=", "--set lon="].iter().all(|option| refusal.contains(option)),
         "{refusal}"
@@ -61,7 +61,7 @@ fn a_postal_code_loses_the_marks_of_a_number() {
 
 #[test]
 fn a_note_under_a_list_of_towns_is_no_boundary() {
-    let table = b"town\nWeston\nEaston\n\nSource: the county clerk's list of May 2026.\n";
+    let table = b"town\nPage Springs\nLake in the Hills\n\n2 towns\nEnd of list\nSource: the county clerk's list of May 2026.\n";
     let reading = set(&["service=urn:service:sos", "uri=sip:desk@b.example", "A3={town}"]);
     assert_eq!(read_with(&[("a.csv", table)], &reading).unwrap().0.len(), 2);
 }

@@ -31,7 +31,9 @@ fn a_declared_code_page_is_obeyed() {
 fn an_undeclared_code_page_is_guessed_right() {
     for (encoding, place, towns) in [
         (encoding_rs::WINDOWS_1252, "-8,-34.85", ["Jardim Atlântico", "São Benedito"]),
-        (encoding_rs::WINDOWS_1251, "55.7,37.6", ["Подольск", "Химки"]),
+        (encoding_rs::WINDOWS_1251, "55.7,37.6", ["Ивановка", "Сосновка"]),
+        (encoding_rs::KOI8_R, "55.7,37.6", ["Ивановка", "Сосновка"]),
+        (encoding_rs::ISO_8859_2, "52,21", ["Świętokrzyska", "Śląska"]),
         (encoding_rs::GBK, "39.9,116.4", ["北京市朝阳区", "北京市海淀区"]),
     ] {
         let rows: String = (0..27).map(|at| format!("{},Main,1,{place}\n", towns[usize::from(at > 24)])).collect();

@@ -10,7 +10,7 @@ use futures_util::{StreamExt, stream};
 use jiff::Timestamp;
 use lost_client::{Client, ErrorKind};
 use lost_gis::AddressSheet;
-use lost_proto::CivicElement::{A4, A5, A6, Hno, Rd};
+use lost_proto::CivicElement::{A4, A5, A6, Hno, Pod, Pom, Prd, Prm, Rd, Stp, Stps, Sts};
 use lost_proto::{
     AdditionalLocation, CivicAddress, CivicElement, CivicName, FaultKind, FindService, FindServiceResponse, Location,
     Request, Response, ServiceUrn,
@@ -78,6 +78,14 @@ impl Validate {
             Some(path) => write_file(path, |file| self.check(&sheet, rows, &client, file, true))?,
         };
         tally.lines().iter().for_each(tell);
+        for (fields, what) in [(&["HNO", "HNC", "MP"][..], "house number"), (&["A3", "A4", "PCN", "PC"], "town")] {
+            if sheet.shown.fields.iter().all(|(field, _)| !fields.contains(&field.as_str())) {
+                tell(format!(
+                    "note: no {what} was tested, since no column gives one; name it with --set '{}={{COLUMN}}'",
+                    fields[0]
+                ));
+            }
+        }
         Ok(if tally.is_all_valid() { Verdict::Yes } else { Verdict::No })
     }
 
@@ -98,10 +106,11 @@ impl Validate {
         let own_columns = sheet.columns.strip_suffix(&ADDED_COLUMNS.map(String::from)).unwrap_or(&sheet.columns);
         let (mut table, width) = (Table::new(out, is_workbook, is_file, rows)?, sheet.columns.len());
         table.row(own_columns.iter().map(String::as_str).chain(ADDED_COLUMNS))?;
+        let is_guessed = sheet.is_street_guessed;
         let (sender, mut receiver) = tokio::sync::mpsc::channel(4 * usize::from(self.concurrency));
         let write = async move || {
             let asked = stream::poll_fn(|context| receiver.poll_recv(context))
-                .map(|(cells, address)| async move { (cells, self.verdict(client, address).await) });
+                .map(|(cells, address)| async move { (cells, self.verdict(client, address, is_guessed).await) });
             let (mut answers, mut tally, mut bar) =
                 (asked.buffered(self.concurrency.into()), Tally::default(), progress());
             while let Some((cells, added)) = answers.next().await {
@@ -122,7 +131,7 @@ impl Validate {
         })
     }
 
-    async fn verdict(&self, client: &Client, address: Result<CivicAddress, &str>) -> Added {
+    async fn verdict(&self, client: &Client, address: Result<CivicAddress, &str>, is_guessed: bool) -> Added {
         let address = match address {
             Ok(address) => address,
             Err(cause) => return added("failed", "", format!("the row has {cause}")),
@@ -134,14 +143,35 @@ impl Validate {
         } else {
             Rd
         });
+        let answer = match self.ask(client, address.clone()).await {
+            Ok(answer) => answer,
+            Err(cells) => return cells,
+        };
+        // We chose the elements, so "Main St" in one where the server has two is not the row's fault.
+        let similar = answer.validation.iter().flat_map(|validation| &validation.similar).take_while(|_| is_guessed);
+        for address in similar.filter_map(|similar| divided_like(&address, similar)).take(2) {
+            match self.ask(client, address).await {
+                Ok(second)
+                    if second.validation.as_ref().is_some_and(|second| second.valid.contains(&street.into())) =>
+                {
+                    return of_answer(&second, street);
+                }
+                _ => {}
+            }
+        }
+        of_answer(&answer, street)
+    }
+
+    /// The error is the row's cells.
+    async fn ask(&self, client: &Client, address: CivicAddress) -> Result<FindServiceResponse, Added> {
         let mut query = FindService::new(Location::new("row", address), self.service.clone());
         (query.recursive, query.validate, query.additional_location, query.as_of) =
             (true, true, AdditionalLocation::Any, self.as_of);
         let (request, mut pauses) = (Request::from(query), [200, 1000, 2000].into_iter());
         loop {
             let error = match client.query(&self.server.server, request.clone()).await {
-                Ok(Response::FindService(found)) => return of_answer(&found, street),
-                Ok(_) => return added("failed", "", "the server answered another kind of query"),
+                Ok(Response::FindService(found)) => return Ok(found),
+                Ok(_) => return Err(added("failed", "", "the server answered another kind of query")),
                 Err(error) => error,
             };
             let fault = error.faults().and_then(|faults| faults.faults.first());
@@ -150,14 +180,35 @@ impl Validate {
             {
                 // With no mapping there is no verdict, but lostd's message ends with the invalid element.
                 let element = fault.message.strip_suffix(" is invalid").and_then(|rest| rest.rsplit(' ').next());
-                return added("invalid", element.unwrap_or_default(), format!("{}: {}", fault.kind, fault.message));
+                return Err(added(
+                    "invalid",
+                    element.unwrap_or_default(),
+                    format!("{}: {}", fault.kind, fault.message),
+                ));
             }
             match pauses.next().filter(|_| error.kind() == ErrorKind::Busy) {
                 Some(milliseconds) => tokio::time::sleep(Duration::from_millis(milliseconds)).await,
-                None => return added("failed", "", error),
+                None => return Err(added("failed", "", error)),
             }
         }
     }
+}
+
+/// The address with the words of its street, as they are spelled, shared out among the elements as another's are.
+/// None if they do not come out even, or are so already.
+fn divided_like(address: &CivicAddress, other: &CivicAddress) -> Option<CivicAddress> {
+    const STREET: [CivicElement; 8] = [Prm, Prd, Stp, Stps, Rd, Sts, Pod, Pom];
+    let mut words = STREET.iter().filter_map(|&part| address.get(part)).flat_map(str::split_whitespace);
+    let mut divided = CivicAddress::new();
+    address
+        .iter()
+        .filter(|(name, _)| name.known().is_none_or(|known| !STREET.contains(&known)))
+        .for_each(|(name, value)| divided.set(name, value));
+    for (part, value) in STREET.into_iter().filter_map(|part| Some((part, other.get(part)?))) {
+        let own: Vec<&str> = value.split_whitespace().map(|_| words.next()).collect::<Option<_>>()?;
+        divided.set(part, &own.join(" "));
+    }
+    (words.next().is_none() && divided != *address).then_some(divided)
 }
 
 /// A row is valid only if its `street` is.

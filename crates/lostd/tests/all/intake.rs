@@ -68,12 +68,16 @@ fn a_carriers_row_is_valid_only_if_its_street_was_tested() {
         folder.write("carrier.csv", table);
         folder.lostd(&format!("validate carrier.csv --server {}", server.url()))
     };
-    let ali = b"TN,House Number,Street Name,Street Suffix,Community,State\n1,4,\xc9glise,Street,Alder,VT\n2,99,Maple,Street,Alder,VT\n3,,,,Alder,VT\n";
+    let ali = b"TN,House Number,Street Name,Street Suffix,Community,State\n1,4,\xc9glise,Street,Alder,VT\n2,99,Maple,Street,Alder,VT\n3,,,,Birch,VT\n";
     let causes = ["the house number (HNO) is invalid", "the street was not tested"];
     validate(ali)
         .exits(3)
         .says(&["1 valid, 1 invalid, 1 unchecked", "Match rate: 33.33% (1 of 3)", "--encoding"])
         .says(&causes);
     validate(b"Street Name,Low Range,High Range,Community,State\nMaple Street,10,12,Alder,VT\n").exits(0);
+    validate(b"Address,City,State\n10 Maple Street,Alder,VT\n10 Mapel St,Alder,VT\n")
+        .exits(3)
+        .says(&["1 valid, 1 invalid"]);
+    validate(b"Q1,Street Name,Street Type,City\n99999,Maple,Street,Alder\n").says(&["no house number was tested"]);
     validate(b"Q1,Q2,State\nMaple,10,VT\n").exits(1).says(&["--set"]);
 }

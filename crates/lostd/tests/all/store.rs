@@ -171,7 +171,8 @@ fn format_1_becomes_2_only_when_a_layer_remembers_options() {
         let database = rusqlite::Connection::open(folder.path("east.db")).unwrap();
         database.query_row("SELECT value FROM lostd_meta WHERE name = 'format'", [], |row| row.get(0)).unwrap()
     };
-    let commands = ["history", "import west.geojson", "import west.geojson --set lang=de", "rollback 1"];
+    folder.write("more.csv", ADDRESSES);
+    let commands = ["history", "import more.csv", "import more.csv --set A2=Hill --force", "rollback 1"];
     assert_eq!(commands.map(format_after), [1, 1, 2, 2]);
 }
 
