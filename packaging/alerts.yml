@@ -8,7 +8,7 @@ groups:
         labels: { severity: critical }
         annotations: { summary: "{{ $labels.instance }} does not answer" }
       - alert: LostdHasNoMappings
-        expr: lostd_mappings == 0 and lostd_data_revision > 0
+        expr: lostd_mappings == 0 and (lostd_data_revision > 0 or max_over_time(lostd_mappings[1d]) > 0)
         labels: { severity: critical }
         annotations: { summary: "Every mapping was removed or has expired. See lostd history." }
       - alert: LostdPanicked

@@ -131,6 +131,11 @@ impl Atlas {
         self.services.layers.iter().flat_map(Layer::zones).filter(move |zone| zone.period.holds(now.as_second()))
     }
 
+    /// Those that begin after `now`.
+    pub fn zones_to_come(&self, now: Timestamp) -> impl Iterator<Item = &Zone> {
+        self.services.layers.iter().flat_map(Layer::zones).filter(move |zone| zone.period.from > now.as_second())
+    }
+
     /// When each of our own mappings ends for good, by its `sourceId`, for those that do.
     pub fn ends(&self) -> BTreeMap<&str, Timestamp> {
         let mut ends: BTreeMap<&str, i64> = BTreeMap::new();

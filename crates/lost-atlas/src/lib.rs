@@ -21,4 +21,4 @@ pub use lost_address::{AddressIndex, Grades, NumberRange, Parity, Period, Vocabu
 pub use lost_geo::Exhausted;
 pub use record::{Address, Alias, Boundary, Provisioning, Record, Road, Side, Target, Territory};
 pub use stamp::{Digest, Stamps, boundary_key, digest};
-pub use zone::{Destination, Zone};
+pub use zone::{Destination, Zone, planned_id, planned_start};

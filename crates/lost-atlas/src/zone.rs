@@ -95,7 +95,8 @@ impl Zone {
             Expires::At(moment) => Some(moment),
             Expires::NoCache | Expires::Never => None,
         };
-        let period = Some(Period::new(None, expire)).filter(|period| period.holds(now))?;
+        let period = Period::new(planned_start(mapping.source_id()), expire);
+        let period = Some(period).filter(|period| period.until > now)?;
         let server = mapping.uris().is_empty().then(|| mapping.source().clone());
         let region = Region::repaired(&boundary.polygons);
         Self::new(mapping.clone().with_boundary(None), server, true, period, region, boundary.civic.clone())
@@ -151,4 +152,15 @@ impl Zone {
     pub(crate) fn safe_at(&self, at: i64) -> Option<&Safe> {
         self.safe.iter().find(|safe| safe.until > at)
     }
+}
+
+const PLANNED: &str = "lostd-planned:";
+
+/// The `sourceId` under which a mapping goes to peers before its date. It holds the date, which is thus signed.
+pub fn planned_id(source_id: &str, start: i64) -> String {
+    format!("{PLANNED}{start}:{source_id}")
+}
+
+pub fn planned_start(source_id: &str) -> Option<jiff::Timestamp> {
+    jiff::Timestamp::from_second(source_id.strip_prefix(PLANNED)?.split_once(':')?.0.parse().ok()?).ok()
 }

@@ -8,8 +8,8 @@ use bytes::Bytes;
 use jiff::Timestamp;
 use lost_proto::sync::Message;
 use lost_proto::{
-    Boundary, BoundaryReference, Fault, FindService, FindServiceResponse, GetServiceBoundary, Limits, ListServices,
-    ListServicesByLocation, Request, Response, ServerName, ServiceBoundary, ServiceList, ServiceUrn,
+    Boundary, BoundaryReference, Fault, FaultKind, FindService, FindServiceResponse, GetServiceBoundary, Limits,
+    ListServices, ListServicesByLocation, Request, Response, ServerName, ServiceBoundary, ServiceList, ServiceUrn,
 };
 use tokio::time::{Instant, timeout_at};
 
@@ -207,7 +207,11 @@ impl Client {
                 inner.observer.iter().for_each(|tell| {
                     tell(&Hop { server: &server, url: &url, elapsed: start.elapsed(), outcome: outcome.as_ref() })
                 });
-                outcome
+                match outcome {
+                    // The server's next URL may be in better health.
+                    Ok(Response::Errors(faults)) if faults.has(FaultKind::InternalError) => Err(faults.into()),
+                    other => other,
+                }
             }
         };
         self.0.health.first_success(urls, deadline, attempt).await

@@ -19,6 +19,8 @@ use crate::{Error, ErrorKind, Url};
 
 /// Non-terminal records may lead anywhere, and round in a circle.
 const MOST_LOOKUPS: usize = 16;
+/// How long a call that has a URL to try waits to learn of a further one.
+const FOR_A_BACKUP: Duration = Duration::from_millis(150);
 
 #[derive(Clone)]
 pub(crate) struct Dns(Arc<Settings>);
@@ -34,7 +36,8 @@ struct Settings {
 
 enum Lead {
     Url(Url),
-    Name(String),
+    /// With whether the records that led here allow only HTTPS.
+    Name(String, bool),
 }
 
 impl Dns {
@@ -68,13 +71,30 @@ impl Dns {
     pub async fn urls(&self, name: &ServerName, is_validation: bool) -> Result<Vec<Url>, Error> {
         let mut cause = String::from("it has no NAPTR record for LoST");
         for tag in ["LoST-Validation", "LoST"].into_iter().skip(usize::from(!is_validation)) {
-            let (mut leads, mut seen, mut urls) = (vec![Lead::Name(format!("{name}."))], Vec::new(), Vec::new());
+            let (mut leads, mut seen, mut urls) = (vec![Lead::Name(format!("{name}."), false)], Vec::new(), Vec::new());
             while let Some(lead) = leads.pop() {
                 match lead {
                     Lead::Url(url) if !urls.contains(&url) => urls.push(url),
-                    Lead::Name(name) if !seen.contains(&name) && seen.len() < MOST_LOOKUPS => {
-                        match self.records(&name).await {
-                            Ok(records) => leads.extend(records.iter().rev().filter_map(|record| lead_of(record, tag))),
+                    Lead::Name(name, is_secure) if !seen.contains(&name) && seen.len() < MOST_LOOKUPS => {
+                        let has_other = !urls.is_empty() || leads.iter().any(|lead| matches!(lead, Lead::Url(_)));
+                        let patience = if urls.is_empty() {
+                            if has_other { self.0.timeout / 3 } else { 2 * self.0.timeout }
+                        } else {
+                            FOR_A_BACKUP
+                        };
+                        // The task outlives our wait, so that a slow name server's records are there for the next call.
+                        let (dns, asked) = (self.clone(), name.clone());
+                        let lookup =
+                            tokio::time::timeout(patience, tokio::spawn(async move { dns.records(&asked).await }));
+                        match lookup
+                            .await
+                            .ok()
+                            .and_then(Result::ok)
+                            .unwrap_or_else(|| Err(format!("DNS did not answer for {name}")))
+                        {
+                            Ok(records) => {
+                                leads.extend(records.iter().rev().filter_map(|record| lead_of(record, tag, is_secure)))
+                            }
                             Err(fault) => cause = fault,
                         }
                         seen.push(name);
@@ -109,13 +129,15 @@ impl Dns {
     }
 }
 
-fn lead_of(record: &NAPTR, tag: &str) -> Option<Lead> {
+fn lead_of(record: &NAPTR, tag: &str, is_secure: bool) -> Option<Lead> {
     let services = std::str::from_utf8(&record.services).ok()?.to_ascii_lowercase();
     let (service, protocols) = services.split_once(':').unwrap_or((&services, ""));
-    let allows = |scheme: &str| protocols.is_empty() || protocols.split(':').any(|protocol| protocol == scheme);
+    let lists = |scheme: &str| protocols.is_empty() || protocols.split(':').any(|protocol| protocol == scheme);
+    let allows = |scheme: &str| lists(scheme) && (scheme == "https" || !is_secure);
     match &*record.flags {
         b"" if (service.is_empty() || service.eq_ignore_ascii_case(tag)) && (allows("http") || allows("https")) => {
-            (!record.replacement.is_root()).then(|| Lead::Name(record.replacement.to_lowercase().to_ascii()))
+            (!record.replacement.is_root())
+                .then(|| Lead::Name(record.replacement.to_lowercase().to_ascii(), !allows("http")))
         }
         b"u" | b"U" if service.eq_ignore_ascii_case(tag) => {
             // RFC 4848 §2.2: the expression can only be one that replaces everything with a constant.

@@ -9,7 +9,7 @@ use tokio::time::{Instant, timeout, timeout_at};
 
 use crate::{Error, ErrorKind, Url};
 
-/// A URL that is known to be silent is still asked, so that its return is noticed at once, but only for this long.
+/// A URL that was silent twice running is still asked, so that its return is noticed at once, but only for this long.
 const PATIENCE: Duration = Duration::from_millis(200);
 /// After this, its silence is no longer held against it.
 const MEMORY: Duration = Duration::from_secs(30);
@@ -20,6 +20,8 @@ pub(crate) struct Health(Mutex<HashMap<Url, Silence>>);
 
 struct Silence {
     since: Instant,
+    /// One late reply is no reason to cut the next call short.
+    is_repeated: bool,
     /// Until when one request is giving it the full time.
     probed_until: Instant,
 }
@@ -34,7 +36,11 @@ impl Health {
     pub fn record(&self, url: &Url, was_silent: bool) {
         let now = Instant::now();
         if was_silent {
-            self.silent().entry(url.clone()).or_insert(Silence { since: now, probed_until: now }).since = now;
+            let first = Silence { since: now, is_repeated: false, probed_until: now };
+            self.silent()
+                .entry(url.clone())
+                .and_modify(|silence| (silence.since, silence.is_repeated) = (now, true))
+                .or_insert(first);
         } else {
             self.silent().remove(url);
         }
@@ -43,7 +49,7 @@ impl Health {
     /// None for a healthy URL. For a silent one, whether this request is the one that goes on to the deadline.
     fn suspicion(&self, url: &Url, deadline: Instant) -> Option<bool> {
         let mut silent = self.silent();
-        let silence = silent.get_mut(url)?;
+        let silence = silent.get_mut(url).filter(|silence| silence.is_repeated)?;
         let is_probe = silence.probed_until <= Instant::now();
         silence.probed_until = if is_probe { deadline } else { silence.probed_until };
         Some(is_probe)

@@ -109,7 +109,22 @@ impl Http {
 
 /// An HTTP redirect is followed only to another path of the same server: which hosts we call is not its to say.
 fn moved_to(from: &Uri, response: &Response<Incoming>) -> Option<Uri> {
-    let target: Uri = response.headers().get(LOCATION)?.to_str().ok()?.parse().ok()?;
+    let location = response.headers().get(LOCATION)?.to_str().ok()?;
+    let mut folder = from.path().rsplit_once('/').map_or("", |(folder, _)| folder);
+    let target: Uri = match location {
+        _ if location.starts_with("//") => format!("{}:{location}", from.scheme()?),
+        _ if location.starts_with('/') || location.contains("://") => location.into(),
+        _ if location.starts_with('?') => format!("{}{location}", from.path()),
+        mut relative => {
+            while let Some((step @ ("." | ".."), rest)) = relative.split_once('/') {
+                (relative, folder) =
+                    (rest, if step == "." { folder } else { folder.rsplit_once('/').map_or("", |(up, _)| up) });
+            }
+            format!("{folder}/{relative}")
+        }
+    }
+    .parse()
+    .ok()?;
     let is_same =
         target.authority().is_none() || (target.scheme(), target.authority()) == (from.scheme(), from.authority());
     let mut parts = from.clone().into_parts();

@@ -9,6 +9,7 @@ use crate::{CivicAddress, Fault, Limits, Position, Shape, read, xml};
 pub struct Location {
     id: Option<CompactString>,
     place: Place,
+    pub(crate) translations: Vec<Place>,
     /// Every `<location>` of the request as it came, when it was read to be forwarded.
     pub(crate) verbatim: Option<String>,
 }
@@ -20,7 +21,7 @@ impl Location {
     }
 
     pub(crate) fn identified(id: Option<&str>, place: Place) -> Self {
-        Self { id: id.map(|id| xml::token(id).into()), place, verbatim: None }
+        Self { id: id.map(|id| xml::token(id).into()), place, translations: Vec::new(), verbatim: None }
     }
 
     /// Takes the location out of a PIDF-LO document (RFC 4119), by the priorities of RFC 5491 §3.
@@ -36,6 +37,11 @@ impl Location {
     /// The shape or address.
     pub fn place(&self) -> &Place {
         &self.place
+    }
+
+    /// The same address in further languages (RFC 5139 §3.5), as it was read. Up to three are kept.
+    pub fn translations(&self) -> &[Place] {
+        &self.translations
     }
 }
 

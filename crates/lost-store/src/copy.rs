@@ -10,7 +10,7 @@ impl Store {
     pub fn copy_to(&mut self, target: &mut Self) -> Result<(), Error> {
         self.transaction(Access::Read, |source| {
             target.transaction(Access::Write, |target| {
-                if target.current()? != Head::default() {
+                if !target.current()?.is_empty() {
                     return Err(Error::NotEmpty);
                 }
                 for revision in source.history()?.iter().rev() {
@@ -20,7 +20,10 @@ impl Store {
                 for row in source.sql.query("SELECT DISTINCT space FROM lostd_sync", &[])? {
                     row.iter().try_for_each(|space| source.copy_space(target, space.text()?))?;
                 }
-                target.set_meta("held", source.meta("held")?)
+                let head = source.current()?;
+                target.set_meta("format", source.meta("format")?)?;
+                target.put_lineage(&head)?;
+                target.set_meta("held", head.held)
             })
         })
     }
@@ -36,9 +39,11 @@ impl Store {
                 target.put_revision(&head.revision)?;
                 target.forget_all_but(1)?;
             }
-            if before.held != head.held {
+            if (before.held, before.lineage) != (head.held, head.lineage) {
                 self.transaction(Access::Read, |source| source.copy_space(target, space))?;
             }
+            target.set_meta("format", self.meta("format")?)?;
+            target.put_lineage(head)?;
             target.set_meta("held", head.held)
         })
     }

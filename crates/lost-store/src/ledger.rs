@@ -70,10 +70,17 @@ impl Ledger<'_> {
         cells.as_chunks().0.iter().map(entry).collect()
     }
 
-    /// Says that the mappings that are held have changed, so that every node takes them up.
-    pub fn touch(&mut self) -> Result<(), Error> {
-        let count = self.0.meta("held")?;
-        self.0.set_meta("held", count + 1)
+    /// Says that the mappings that are held in `space` have changed, so that every node takes them up.
+    pub fn touch(&mut self, space: &str) -> Result<(), Error> {
+        let size = self.0.sql.query("SELECT count(*) FROM lostd_sync WHERE space = $1", &[Param::Text(space)])?;
+        let count = self.0.meta("held")? + 1;
+        self.0.mark(count, size.first().map_or(Ok(0), |row| row[0].int())?)?;
+        self.0.set_meta("held", count)
+    }
+
+    /// Keeps out a lostd that would misread what is about to be written.
+    pub fn require_newest_format(&mut self) -> Result<(), Error> {
+        self.0.set_meta("format", crate::FORMAT)
     }
 }
 

@@ -4,12 +4,15 @@
 //! everything read is checked against its digest. Both databases hold the same four tables, behind one small trait.
 
 mod change;
+mod connection;
 mod copy;
 mod draft;
 mod error;
 mod ledger;
+mod lineage;
 mod location;
 mod postgres;
+mod postgres_tls;
 mod revision;
 mod sql;
 mod sqlite;
@@ -19,6 +22,7 @@ pub use change::Change;
 pub use draft::Draft;
 pub use error::Error;
 pub use ledger::Ledger;
+pub use lineage::{Descent, Lineage};
 pub use location::Location;
 pub use revision::{Counts, Head, Layer, Manifest, Revision};
 pub use store::{FORMAT, Store};

@@ -41,7 +41,7 @@ impl Location {
 }
 
 /// What stands before a URL's host, and the rest. A password may be in either, and may itself hold an @ or a ?.
-fn split_user(url: &str) -> (&str, &str) {
+pub(crate) fn split_user(url: &str) -> (&str, &str) {
     let rest = url.split_once("://").map_or("", |(_, rest)| rest);
     rest.rsplit_once('@').filter(|(user, _)| !user.contains("password=")).unwrap_or(("", rest))
 }

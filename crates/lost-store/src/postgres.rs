@@ -1,149 +1,94 @@
-//! A store in PostgreSQL, which any number of nodes share.
+//! A store in PostgreSQL, which any number of nodes share. Every wait on it has a deadline.
 
-use std::sync::{Arc, mpsc};
-use std::time::Duration;
+use std::future::poll_fn;
+use std::time::{Duration, Instant};
 
-use percent_encoding::percent_decode_str;
-use postgres::fallible_iterator::FallibleIterator;
-use postgres::types::{ToSql, Type};
-use postgres::{Client, Config};
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::{WebPkiSupportedAlgorithms, ring, verify_tls12_signature, verify_tls13_signature};
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
-use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use tokio::runtime::Runtime;
+use tokio::sync::watch;
+use tokio::time::timeout;
+use tokio_postgres::types::{ToSql, Type};
+use tokio_postgres::{AsyncMessage, Client, Row};
 
 use crate::Error;
+use crate::connection::Settings;
+use crate::postgres_tls::tls_config;
 use crate::sql::{Access, Cell, Param, Sql};
 
 /// The keys of advisory locks: "lostd" in ASCII, then a number.
 const WRITER: i64 = 0x6c6f_7374_6401;
 const LEADER: i64 = 0x6c6f_7374_6402;
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(4);
+/// For a statement that reads, and for one that writes.
+const READING: Duration = Duration::from_secs(10);
+const WRITING: Duration = Duration::from_secs(60);
+/// For our turn to write, which may come after a long import, and for `VACUUM`.
+const QUEUEING: Duration = Duration::from_secs(600);
+/// The server ends the session of a frozen node, so that its locks keep no other waiting.
+const SESSION: &str = "SET lock_timeout = '5s'; SET idle_in_transaction_session_timeout = '120s'";
+const LEASE: &str = "SET idle_session_timeout = '20s'";
 
 pub(crate) struct Postgres {
     client: Client,
+    /// Changes at each announcement, and closes with the connection.
+    announcements: watch::Receiver<()>,
+    runtime: Runtime,
+    patience: Duration,
+    /// After a deadline has passed, nothing more is asked of this connection.
+    is_silent: bool,
     is_listening: bool,
     is_leader: bool,
 }
 
-impl From<postgres::Error> for Error {
-    fn from(fault: postgres::Error) -> Self {
+impl From<tokio_postgres::Error> for Error {
+    fn from(fault: tokio_postgres::Error) -> Self {
         let causes = std::iter::successors(Some(&fault as &dyn std::error::Error), |fault| fault.source());
         Self::Unavailable(causes.map(ToString::to_string).collect::<Vec<_>>().join(": "))
     }
 }
 
-fn unusable(cause: impl std::fmt::Display) -> Error {
-    Error::Unavailable(format!("the TLS settings in the URL cannot be used: {cause}"))
+fn silent() -> Error {
+    Error::Unavailable("PostgreSQL does not answer".into())
 }
 
 impl Postgres {
+    /// Tries the hosts in turn, each for its own time. The driver's time-out ends at the TCP handshake, which a frozen
+    /// server still completes.
     pub fn connect(url: &str) -> Result<Self, Error> {
-        // The driver knows only three of libpq's modes, and none of its certificate options.
-        let (base, query) = url.split_once('?').unwrap_or((url, ""));
-        let (tls, others): (Vec<&str>, Vec<&str>) =
-            query.split('&').filter(|pair| !pair.is_empty()).partition(|pair| {
-                ["sslmode=", "sslrootcert=", "sslcert=", "sslkey="].iter().any(|name| pair.starts_with(name))
-            });
-        let option = |name: &str| {
-            tls.iter()
-                .find_map(|pair| pair.strip_prefix(name))
-                .map(|value| percent_decode_str(value).decode_utf8_lossy().into_owned())
-        };
-        let mode = option("sslmode=").unwrap_or_else(|| "prefer".into());
-        let driver_mode = format!("sslmode={}", if mode.starts_with("verify-") { "require" } else { &mode });
-        let mut config: Config = format!("{base}?{}", [&others[..], &[&driver_mode]].concat().join("&")).parse()?;
-        if let (None, Ok(password)) = (config.get_password(), std::env::var("PGPASSWORD")) {
-            config.password(password);
+        let settings = Settings::new(url, |name| std::env::var(name).ok())?;
+        let tls = tokio_postgres_rustls::MakeRustlsConnect::new(tls_config(settings.roots, settings.identity)?);
+        let (runtime, mut failure) = (tokio::runtime::Builder::new_current_thread().enable_all().build()?, silent());
+        for host in settings.hosts {
+            match runtime.block_on(async { timeout(settings.timeout, host.connect(tls.clone())).await }) {
+                Ok(Ok((client, mut connection))) => {
+                    let (announce, announcements) = watch::channel(());
+                    runtime.spawn(async move {
+                        while let Some(Ok(message)) = poll_fn(|context| connection.poll_message(context)).await {
+                            announce.send_if_modified(|()| matches!(message, AsyncMessage::Notification(_)));
+                        }
+                    });
+                    let (is_silent, is_listening, is_leader) = Default::default();
+                    let mut connected =
+                        Self { client, announcements, runtime, patience: READING, is_silent, is_listening, is_leader };
+                    return connected.script(SESSION).map(|()| connected);
+                }
+                Ok(Err(cause)) => failure = cause.into(),
+                Err(_) => {}
+            }
         }
-        config.application_name("lostd").connect_timeout(CONNECT_TIMEOUT).tcp_user_timeout(Duration::from_secs(10));
-        config.keepalives_idle(Duration::from_secs(5)).keepalives_interval(Duration::from_secs(2));
-        let roots = option("sslrootcert=").or(mode.starts_with("verify-").then(|| "system".into()));
-        let tls = tokio_postgres_rustls::MakeRustlsConnect::new(tls_config(
-            roots,
-            option("sslcert=").zip(option("sslkey=")),
-        )?);
-
-        // The driver's own time-out ends at the TCP handshake, which a frozen server still completes.
-        let (sender, receiver) = mpsc::channel();
-        std::thread::Builder::new().name("connect".into()).spawn(move || drop(sender.send(config.connect(tls))))?;
-        let client = receiver
-            .recv_timeout(CONNECT_TIMEOUT)
-            .map_err(|_| Error::Unavailable("PostgreSQL does not answer".into()))??;
-        Ok(Self { client, is_listening: false, is_leader: false })
-    }
-}
-
-fn tls_config(roots: Option<String>, identity: Option<(String, String)>) -> Result<ClientConfig, Error> {
-    #[allow(deprecated, reason = "ring has no post-quantum key exchange, but builds with a C compiler alone")]
-    let provider = Arc::new(ring::default_provider());
-    let builder = ClientConfig::builder_with_provider(provider.clone())
-        .with_safe_default_protocol_versions()
-        .map_err(unusable)?;
-    let read = |path: &str| {
-        CertificateDer::pem_file_iter(path)
-            .and_then(Iterator::collect::<Result<Vec<_>, _>>)
-            .map_err(|cause| unusable(format!("{path}: {cause}")))
-    };
-    let builder = match roots.as_deref() {
-        None => builder
-            .dangerous()
-            .with_custom_certificate_verifier(Arc::new(AnyServer(provider.signature_verification_algorithms))),
-        Some(source) => {
-            let mut store = RootCertStore::empty();
-            store.add_parsable_certificates(if source == "system" {
-                rustls_native_certs::load_native_certs().certs
-            } else {
-                read(source)?
-            });
-            builder.with_root_certificates(store)
-        }
-    };
-    match identity {
-        None => Ok(builder.with_no_client_auth()),
-        Some((chain, key)) => builder
-            .with_client_auth_cert(read(&chain)?, PrivateKeyDer::from_pem_file(key).map_err(unusable)?)
-            .map_err(unusable),
-    }
-}
-
-/// libpq's `prefer` and `require` with no `sslrootcert`: encrypted, to whoever answers.
-#[derive(Debug)]
-struct AnyServer(WebPkiSupportedAlgorithms);
-
-impl ServerCertVerifier for AnyServer {
-    fn verify_server_cert(
-        &self,
-        _: &CertificateDer<'_>,
-        _: &[CertificateDer<'_>],
-        _: &ServerName<'_>,
-        _: &[u8],
-        _: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        Ok(ServerCertVerified::assertion())
+        // A look-up of a name may still be waiting.
+        runtime.shutdown_background();
+        Err(failure)
     }
 
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signed: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls12_signature(message, certificate, signed, &self.0)
+    /// The inner error is the server's.
+    fn run<T>(&mut self, patience: Duration, work: impl AsyncFnOnce(&Client) -> T) -> Result<T, Error> {
+        let done = (!self.is_silent)
+            .then(|| self.runtime.block_on(async { timeout(patience, work(&self.client)).await }).ok());
+        self.is_silent = !matches!(done, Some(Some(_)));
+        done.flatten().ok_or_else(silent)
     }
 
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signed: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls13_signature(message, certificate, signed, &self.0)
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.0.supported_schemes()
+    fn is_true(&mut self, condition: &str) -> Result<bool, Error> {
+        Ok(!self.query(&format!("SELECT 1::bigint WHERE {condition}"), &[])?.is_empty())
     }
 }
 
@@ -156,31 +101,40 @@ impl Sql for Postgres {
                 Param::Bytes(bytes) => (bytes, Type::BYTEA),
             }
         });
-        let cell = |row: &postgres::Row, at: usize| match *row.columns()[at].type_() {
+        let cell = |row: &Row, at: usize| match *row.columns()[at].type_() {
             Type::INT8 => row.try_get(at).map(Cell::Int),
             Type::TEXT => row.try_get(at).map(Cell::Text),
             _ => row.try_get(at).map(Cell::Bytes),
         };
-        let cells = |row: &postgres::Row| (0..row.len()).map(|at| cell(row, at)).collect();
-        Ok(self
-            .client
-            .query_typed(sql, &typed.collect::<Vec<_>>())?
-            .iter()
-            .map(cells)
-            .collect::<Result<_, postgres::Error>>()?)
+        let cells = |row: &Row| (0..row.len()).map(|at| cell(row, at)).collect();
+        let typed: Vec<_> = typed.collect();
+        let rows = self.run(self.patience, async |client| client.query_typed(sql, &typed).await)??;
+        Ok(rows.iter().map(cells).collect::<Result<_, tokio_postgres::Error>>()?)
     }
 
     fn script(&mut self, sql: &str) -> Result<(), Error> {
-        Ok(self.client.batch_execute(sql)?)
+        let patience = if sql == "VACUUM" { QUEUEING } else { self.patience };
+        // A script ends a transaction, or else begins one and sets this anew.
+        self.patience = if ["COMMIT", "ROLLBACK"].contains(&sql) { READING } else { self.patience };
+        Ok(self.run(patience, async |client| client.batch_execute(sql).await)??)
     }
 
     fn begin(&mut self, access: Access) -> Result<(), Error> {
-        match access {
-            Access::Read => self.script("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"),
-            Access::Write => {
-                self.script(&format!("BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock({WRITER})"))
-            }
+        if access == Access::Read {
+            return self.script("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY");
         }
+        self.script("BEGIN ISOLATION LEVEL READ COMMITTED")?;
+        // By asking again and again, a busy server is told from a frozen one.
+        let start = Instant::now();
+        while !self.is_true(&format!("pg_try_advisory_xact_lock({WRITER})"))? {
+            if start.elapsed() > QUEUEING {
+                self.script("ROLLBACK")?;
+                return Err(Error::Unavailable("another writer has held the database for ten minutes".into()));
+            }
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        self.patience = WRITING;
+        Ok(())
     }
 
     fn has_schema(&mut self) -> Result<bool, Error> {
@@ -193,21 +147,28 @@ impl Sql for Postgres {
         self.script("NOTIFY lostd")
     }
 
-    fn wait(&mut self, timeout: Duration) -> Result<(), Error> {
+    fn wait(&mut self, pause: Duration) -> Result<(), Error> {
         if !std::mem::replace(&mut self.is_listening, true) {
-            // Something may have been announced just before, so the caller is to look once more.
-            return self.script("LISTEN lostd");
+            // A hot standby refuses, and is then only polled. Something may have been announced just before, so the
+            // caller is to look once more.
+            return self.run(READING, async |client| client.batch_execute("LISTEN lostd").await).map(drop);
         }
-        let mut notifications = self.client.notifications();
-        notifications.timeout_iter(timeout).next()?;
-        notifications.iter().count()?;
-        Ok(())
+        match self.runtime.block_on(async { timeout(pause, self.announcements.changed()).await }) {
+            Ok(Err(_)) => Err(Error::Unavailable("PostgreSQL has closed the connection".into())),
+            _ => Ok(()),
+        }
     }
 
     fn try_to_lead(&mut self) -> Result<bool, Error> {
         // The lock lasts as long as the session, so a leader only has to see that this is still there.
-        let sql = if self.is_leader { "SELECT true".into() } else { format!("SELECT pg_try_advisory_lock({LEADER})") };
-        self.is_leader = self.client.query_one(&sql, &[])?.try_get(0)?;
+        if self.is_leader {
+            return self.is_true("true");
+        }
+        self.is_leader = self.is_true(&format!("NOT pg_is_in_recovery() AND pg_try_advisory_lock({LEADER})"))?;
+        if self.is_leader {
+            // PostgreSQL before 14 refuses, and there a frozen leader stays one.
+            self.run(READING, async |client| client.batch_execute(LEASE).await).map(drop)?;
+        }
         Ok(self.is_leader)
     }
 }

@@ -8,7 +8,7 @@ use lost_atlas::{Digest, Record, digest};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
+use crate::{Error, Lineage};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Revision {
@@ -52,6 +52,7 @@ pub struct Head {
     pub revision: Revision,
     /// Counts the changes to what is held through LoST-Sync.
     pub held: i64,
+    pub(crate) lineage: Lineage,
 }
 
 impl Manifest {

@@ -16,7 +16,7 @@ use crate::sqlite::Sqlite;
 use crate::{Error, Head, Location, Manifest, Revision};
 
 /// The newest format of databases and snapshots. One stays at format 1, which every release reads, until a layer in it
-/// remembers options.
+/// remembers options, or LoST-Sync stores a planned mapping.
 pub const FORMAT: i64 = 2;
 
 pub struct Store {
@@ -105,7 +105,8 @@ impl Store {
         if revision.number as i64 != self.meta("revision")? {
             return Err(Error::Damaged("the newest revision is missing".into()));
         }
-        Ok(Head { revision, held: self.meta("held")? })
+        let held = self.meta("held")?;
+        Ok(Head { revision, held, lineage: self.lineage(held)? })
     }
 
     /// Newest first.
@@ -125,6 +126,7 @@ impl Store {
             "INSERT INTO lostd_revisions VALUES ($1, $2)",
             &[Param::Int(revision.number as i64), Param::Bytes(&revision.sealed())],
         )?;
+        self.identify()?;
         if revision.has_options() {
             self.set_meta("format", FORMAT)?;
         }

@@ -63,7 +63,16 @@ impl<'a, 'q> Search<'a, 'q> {
         // The edges of a street or a town that lies in several boundaries are no nearer than its middle.
         for (number, level) in chain.iter().enumerate().take_while(|_| !is_split) {
             let nearest = |search: &mut Self, probe: Probe<'_, 'a, 'q>| {
-                Ok(Choice::of(Step::Nearest, number, search.nearest(level, probe)?))
+                Ok(Choice::of(Step::Nearest, number, search.nearest(level, probe, false)?))
+            };
+            if let Some(found) = self.probing(&mut false, nearest)? {
+                return Ok(Some(found));
+            }
+        }
+        // A guide has nothing but regions, and their owners know who serves the gaps between them.
+        for level in chain.iter().take_while(|_| may_refer && !is_split) {
+            let nearest = |search: &mut Self, probe: Probe<'_, 'a, 'q>| {
+                Ok(Choice::of(Step::Coverage, 0, search.nearest(level, probe, true)?))
             };
             if let Some(found) = self.probing(&mut false, nearest)? {
                 return Ok(Some(found));
@@ -150,11 +159,11 @@ impl<'a, 'q> Search<'a, 'q> {
         Ok(Choice::of(Step::Coverage, 0, regions).or_else(|| Choice::of(Step::Own, 0, own)))
     }
 
-    fn nearest(&mut self, level: &Level, probe: Probe<'_, 'a, 'q>) -> Result<Hits<'a>, Exhausted> {
+    fn nearest(&mut self, level: &Level, probe: Probe<'_, 'a, 'q>, of_coverage: bool) -> Result<Hits<'a>, Exhausted> {
         let (Probe::Shape(footprint), atlas, at) = (probe, self.atlas, self.at) else { return Ok(Hits::new()) };
         let mut best: Option<(f64, Hit<'a>)> = None;
         for (number, layer) in atlas.services.layers_of(std::slice::from_ref(level)).enumerate() {
-            let zones = &layer.mappings;
+            let zones = if of_coverage { &layer.coverage } else { &layer.mappings };
             let keep = |rank: usize| zones.all[rank].period.holds(at);
             let near =
                 self.bounded(|budget| zones.index.within(footprint, atlas.settings.gap_tolerance_m, keep, budget))?;
@@ -191,7 +200,7 @@ impl<'a, 'q> Search<'a, 'q> {
             for layer in atlas.services.layers_of(std::slice::from_ref(level)) {
                 let enclosed = self.bounded(|budget| layer.enclosed.shares(&footprint, 1, |_| true, budget))?;
                 if enclosed.is_some_and(|gaps| !gaps.is_empty())
-                    && !self.nearest(level, Probe::Shape(&footprint))?.is_empty()
+                    && !self.nearest(level, Probe::Shape(&footprint), false)?.is_empty()
                 {
                     return Ok(true);
                 }

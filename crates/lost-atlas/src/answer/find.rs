@@ -9,7 +9,7 @@ use lost_proto::{
 };
 
 use super::choose::Choice;
-use super::search::{Civic, Hit, Hits, Probe, Search, Stop, Target};
+use super::search::{Civic, Hit, Hits, NEARLY_ONE, Probe, Search, Stop, Target};
 use super::{Answer, Effort, Referee, Step, moment};
 use crate::service::{Level, names_of};
 use crate::{Atlas, Destination, digest};
@@ -27,9 +27,21 @@ impl Atlas {
         grades: &mut Option<Grades>,
     ) -> Result<Answer, Stop> {
         let mut search = Search::new(self, query.location.place(), moment(query, now), effort)?;
-        *grades = search.found().and_then(Match::grades);
         let chain = self.services.chain(&query.service);
         let mut choice = search.choose(&chain, &query.path, failure.is_none())?;
+        let is_placed = |choice: &Option<Choice<'_>>| choice.as_ref().is_some_and(|choice| !choice.hits.is_empty());
+        for translation in query.location.translations() {
+            if is_placed(&choice) {
+                break;
+            }
+            let mut other = Search::new(self, translation, moment(query, now), effort)?;
+            if let found = other.choose(&chain, &query.path, failure.is_none())?
+                && is_placed(&found)
+            {
+                (search, choice) = (other, found);
+            }
+        }
+        *grades = search.found().and_then(Match::grades);
         let mut is_loop = query.path.contains(&self.settings.name);
         if let Some(referral) = choice.as_ref().filter(|choice| matches!(choice.step, Step::Coverage | Step::Parent)) {
             let referees = self.referees(&referral.hits, &query.path);
@@ -86,7 +98,11 @@ impl<'a> Search<'a, '_> {
         now: Timestamp,
     ) -> Result<FindServiceResponse, Stop> {
         let (atlas, settings) = (self.atlas, &self.atlas.settings);
-        if choice.hits.first().is_some_and(|hit| hit.zone.destination == Destination::NotImplemented) {
+        // The caller may be in the lesser part of an area, which has a PSAP.
+        let is_unserved = |hit: &&Hit<'_>| hit.zone.destination == Destination::NotImplemented;
+        let reaches_beyond = choice.hits.iter().filter(is_unserved).map(|hit| hit.share).sum::<f64>() < NEARLY_ONE
+            && choice.hits.iter().any(|hit| hit.zone.destination == Destination::Uris);
+        if choice.hits.first().filter(is_unserved).is_some() && !reaches_beyond {
             return Err(Fault::new(
                 FaultKind::ServiceNotImplemented,
                 format!("{} is not offered at this location", query.service),

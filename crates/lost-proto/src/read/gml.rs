@@ -11,7 +11,17 @@ use crate::{ArcBand, Circle, Ellipse, Fault, FaultKind, Polygon, Position, Ring,
 /// The shape that this element is or wraps, if it is one that we know.
 pub(crate) fn shape(element: Element<'_>, most_vertices: usize) -> Result<Option<Shape>, Fault> {
     let blamed = |made: Result<Shape, Fault>| made.map(Some).map_err(|fault| element.blame(fault));
-    let (metres, degrees) = (|name| measure(element, name, length_unit), |name| measure(element, name, angle_unit));
+    let metres = |name| measure(element, name, length_unit);
+    // Some devices label degrees as radians. No angle in radians is more than a full turn.
+    let is_mislabelled = || {
+        let mut angles =
+            element.children().filter(|child| matches!(child.name(), "orientation" | "startAngle" | "openingAngle"));
+        angles.any(|angle| {
+            measure(element, angle.name(), angle_unit)
+                .is_ok_and(|degrees| degrees > 361.0 && angle.text().parse::<f64>().is_ok_and(|value| value < degrees))
+        })
+    };
+    let degrees = |name| measure(element, name, if is_mislabelled() { |_| Some(1.0) } else { angle_unit });
     match element.name() {
         "Point" => centre(element).map(|position| Some(Shape::Point(position))),
         "Circle" | "Sphere" => blamed(Circle::new(centre(element)?, metres("radius")?).map(Shape::Circle)),
@@ -67,7 +77,11 @@ fn reference_system(element: Element<'_>) -> Result<Option<usize>, Fault> {
 fn centre(element: Element<'_>) -> Result<Position, Fault> {
     reference_system(element)?;
     let found = element.children().find(|child| matches!(child.name(), "pos" | "coordinates" | "posList"));
-    position(found.ok_or_else(|| invalid(element, "pos is missing"))?)
+    position(
+        found
+            .or(Some(element).filter(|element| !element.text().is_empty()))
+            .ok_or_else(|| invalid(element, "pos is missing"))?,
+    )
 }
 
 fn position(element: Element<'_>) -> Result<Position, Fault> {

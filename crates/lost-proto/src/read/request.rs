@@ -106,6 +106,7 @@ fn location(root: Element<'_>, limits: &Limits, keep: bool) -> Result<Option<Loc
             return Err(element.blame(Fault::location_invalid(format!("no shape or address of the profile {profile}"))));
         };
         let mut location = Location::identified(element.attribute("id"), place);
+        location.translations = translations(element, location.place());
         if keep && offered.clone().all(|each| each.attribute("id").is_some() && each.namespace() == ns::LOST) {
             location.verbatim = Some(one_line(offered.map(Element::lifted).collect()));
         }
@@ -133,13 +134,24 @@ fn place(holder: Element<'_>, limits: &Limits) -> Result<Option<Place>, Fault> {
     Ok(None)
 }
 
+/// The addresses that follow the first.
+fn translations(holder: Element<'_>, first: &Place) -> Vec<Place> {
+    let addresses = holder
+        .children()
+        .take_while(|_| matches!(first, Place::Civic(_)))
+        .filter(|child| child.name() == "civicAddress");
+    addresses.skip(1).take(3).filter_map(|child| address(child).ok()).map(Place::from).collect()
+}
+
 /// RFC 5491 §3, rule 8: a device's location comes before a tuple's, and that before a person's.
 pub(crate) fn pidf(root: Element<'_>) -> Result<Location, Fault> {
     for kind in ["device", "tuple", "person"] {
         for holder in root.descendants().filter(|element| element.name() == kind) {
             for info in holder.descendants().filter(|element| element.name() == "location-info") {
                 if let Some(place) = place(info, &Limits::default())? {
-                    return Ok(Location::new(holder.attribute("id").unwrap_or("pidf"), place));
+                    let mut location = Location::new(holder.attribute("id").unwrap_or("pidf"), place);
+                    location.translations = translations(info, location.place());
+                    return Ok(location);
                 }
             }
         }

@@ -23,20 +23,28 @@ use crate::sync::status;
 /// 200 for as long as the process runs. A node that has lost its database still routes, and only says so.
 pub(super) async fn health(State(admin): State<Arc<Admin>>) -> Json<Value> {
     let Ok(running) = admin.running() else { return Json(json!({ "status": "loading" })) };
-    let (node, is_degraded) = (&running.server.node, running.server.node.trouble().is_some());
+    let (node, trouble) = (&running.server.node, running.server.node.trouble());
+    let database = if trouble.is_some() { "unavailable" } else { "ok" };
+    let bare = node.is_bare().then(|| "there is nothing to answer from: no data, default, parent or sync peer".into());
+    let reasons: Vec<String> = trouble.into_iter().chain(bare).collect();
     let status = match () {
         () if running.server.connections.is_draining() => "draining",
-        () if is_degraded => "degraded",
+        () if !reasons.is_empty() => "degraded",
         () => "ok",
     };
-    Json(
-        json!({ "status": status, "revision": node.serving.load().head.revision.number, "database": if is_degraded { "unavailable" } else { "ok" } }),
-    )
+    let mut health =
+        json!({ "status": status, "revision": node.serving.load().head.revision.number, "database": database });
+    if status == "degraded" {
+        health["reasons"] = reasons.into();
+    }
+    Json(health)
 }
 
-/// 200 while it answers queries.
+/// 200 while it answers queries, and has something to answer from.
 pub(super) async fn readiness(admin: State<Arc<Admin>>) -> impl IntoResponse {
-    let is_ready = admin.running().is_ok_and(|running| !running.server.connections.is_draining());
+    let is_ready = admin
+        .running()
+        .is_ok_and(|running| !running.server.connections.is_draining() && !running.server.node.is_bare());
     (if is_ready { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE }, health(admin).await)
 }
 

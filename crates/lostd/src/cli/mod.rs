@@ -62,6 +62,8 @@ enum Command {
     Prune(data::Prune),
     /// Copy the database with its history: a backup, or a move to PostgreSQL
     Copy(data::Copy),
+    /// Have the nodes believe a database that went back in time, or is another one
+    Adopt(data::Adopt),
     /// Exchange mappings with peers (LoST-Sync)
     #[command(subcommand)]
     Sync(sync::Sync),
@@ -126,6 +128,7 @@ fn run(Cli { config: path, command }: Cli) -> Result<Verdict> {
         Command::Export(export) => export.run(&config)?,
         Command::Prune(prune) => prune.run(&config)?,
         Command::Copy(copy) => copy.run(&config)?,
+        Command::Adopt(adopt) => adopt.run(&config)?,
         Command::Sync(sync) => return sync.run(config),
         Command::Config(ConfigCommand::Check) => {
             for (key, file) in
@@ -137,7 +140,7 @@ fn run(Cli { config: path, command }: Cli) -> Result<Verdict> {
                     anyhow::bail!("the folder of {key}, {}, is not there", folder.display());
                 }
             }
-            Setup::new(config)?;
+            Setup::new(config)?.unless_expired()?;
             say(path.map_or("No --config was given. The defaults are sound.".into(), |path| {
                 format!("{} is sound.", path.display())
             }));

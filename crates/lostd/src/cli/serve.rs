@@ -251,6 +251,11 @@ struct Reloader {
 impl Reloader {
     fn reload(&self) {
         match self.try_to_reload() {
+            Ok(()) if self.node.trouble().is_some() && self.node.serving.load().setup.config.snapshot.is_none() => {
+                tracing::warn!(
+                    "limits and certificates are reloaded, but with no snapshot the routing settings wait for the database"
+                )
+            }
             Ok(()) => tracing::info!("the configuration is reloaded"),
             Err(cause) => {
                 self.node.metrics.count(Counter::FailedReloads);
@@ -276,7 +281,7 @@ impl Reloader {
                 "name, db, threads, [listen], log.format, log.level, forest.cache-bytes and limits.costly-requests change only at a restart"
             );
         }
-        let reload = Reload::new(Setup::new(config.clone())?, &self.node.metrics)?;
+        let reload = Reload::new(Setup::new(config.clone())?.unless_expired()?, &self.node.metrics)?;
         if !self.flags.paths.is_empty() {
             let (draft, mut store) = (self.flags.read_files(&config)?, lost_store::Store::open(&self.location)?);
             let mut former = lock(&self.layers_of_files);

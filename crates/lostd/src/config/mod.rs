@@ -257,6 +257,19 @@ impl Config {
             .into_iter()
             .chain(more)
             .try_for_each(|(key, count)| if count == Some(0) { bail!("{key} must be 1 or more") } else { Ok(()) })?;
+        // Under any of these, no ordinary call could be answered.
+        let times = [("limits.request-timeout", limits.request_timeout.0), ("forest.timeout", self.forest.timeout.0)];
+        times
+            .into_iter()
+            .try_for_each(|(key, time)| if time.is_zero() { bail!("{key} must be more than 0") } else { Ok(()) })?;
+        for (key, value, least) in [
+            ("limits.request-bytes", limits.request_bytes, 256),
+            ("limits.xml-depth", limits.xml_depth, 4),
+            ("limits.xml-attributes", limits.xml_attributes, 2),
+            ("limits.upstream-reply-bytes", limits.upstream_reply_bytes, 256),
+        ] {
+            ensure!(value >= least, "{key} must be {least} or more, or every call would fail");
+        }
         ensure!(limits.xml_depth <= 256, "limits.xml-depth may be at most 256");
         ensure!(
             limits.buffered_bytes >= limits.request_bytes,

@@ -55,6 +55,14 @@ impl Setup {
             config,
         })
     }
+
+    /// A start goes ahead all the same, since its plain listener may be all that callers use.
+    pub fn unless_expired(self) -> Result<Self> {
+        for (role, end) in self.expiries.iter().filter(|(role, _)| role == "tls") {
+            ensure!(*end > Timestamp::now(), "{role}.certificate expired at {end}");
+        }
+        Ok(self)
+    }
 }
 
 impl Config {

@@ -36,6 +36,11 @@ impl Node {
         mut found: FindServiceResponse,
         now: Timestamp,
     ) -> Result<FindServiceResponse, Faults> {
+        // A server that only validates has a verdict and no route. It is passed on, and not cached.
+        if found.validation.is_some() && found.mappings.iter().all(|mapping| mapping.uris().is_empty()) {
+            found.mappings = found.mappings.into_iter().map(|mapping| mapping.with_boundary(None)).collect();
+            return Ok(found);
+        }
         found.mappings.retain(|mapping| !mapping.uris().is_empty());
         let Some(first) = found.mappings.first() else {
             return Err(own_fault(serving, FaultKind::ServerError, format!("{} sent no URI", referee.server)));

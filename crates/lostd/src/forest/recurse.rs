@@ -200,6 +200,7 @@ fn merge(first: Response, next: Response, most: usize) -> Response {
                     found.mappings.push(mapping);
                 }
             }
+            found.mappings.sort_by_key(|mapping| mapping.uris().is_empty());
             found.mappings = found.mappings.into_iter().take(most).map(|mapping| mapping.with_boundary(None)).collect();
             found.validation = found.validation.or(more.validation);
             (Response::FindService(found), more.trailer)

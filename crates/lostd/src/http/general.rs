@@ -20,12 +20,16 @@ use tokio_util::io::InspectReader;
 
 use super::Session;
 use super::connections::Phase;
+use super::route::Asking;
 use crate::node::{Busy, Counter, Route};
 
 pub(super) const TOO_MANY: &str = "This client has passed limits.requests-per-second.\n";
 pub(super) const OVERLOADED: &str = "Too much costly work is waiting (limits.costly-requests). Try again shortly.\n";
 /// So much of each body is not counted against the limit on all of them, so that short requests always fit.
 const FREE_BYTES: usize = 16 << 10;
+
+/// For so long the rest of a request that is too long is read and thrown away.
+const LINGER: Duration = Duration::from_secs(2);
 
 type Reply = Response<Full<Bytes>>;
 
@@ -136,7 +140,7 @@ impl Session {
             node.metrics.count(Counter::RateLimited);
             return Err(refusal(StatusCode::TOO_MANY_REQUESTS, TOO_MANY));
         }
-        let mut charge = Charge(&self.server.buffered, 0);
+        let (mut charge, asking) = (Charge(&self.server.buffered, 0), (path == "/route").then(|| Asking::of(&request)));
         let body = self
             .body(
                 request.into_body(),
@@ -151,6 +155,12 @@ impl Session {
                 lost_proto::sync::MEDIA_TYPE,
                 self.server.sync.forbid(self.certificate.is_some()),
             ));
+        }
+        if let Some(asking) = asking
+            && let Some((status, media_type, text)) =
+                asking.answer(node, &body).await.map_err(|Busy| self.overloaded(OVERLOADED))?
+        {
+            return Ok(reply(status, media_type, text));
         }
         let mut xml = String::new();
         if route != Route::Lost || !node.respond_at_once(&body, Timestamp::now(), &mut xml) {
@@ -197,6 +207,14 @@ impl Session {
         let late = |_| {
             Err(refusal(StatusCode::REQUEST_TIMEOUT, "The request took too long to arrive (limits.request-timeout).\n"))
         };
-        tokio::time::timeout(patience, read).await.unwrap_or_else(late)
+        let read = tokio::time::timeout(patience, read).await.unwrap_or_else(late);
+        if read.as_ref().is_err_and(|refusal: &Reply| refusal.status() == StatusCode::PAYLOAD_TOO_LARGE) {
+            // Closing with bytes unread resets the connection, and a client that is still sending never sees the reply.
+            tokio::spawn(tokio::time::timeout(LINGER, async move {
+                tokio::time::sleep(Duration::from_millis(10)).await;
+                while let Some(Ok(_)) = body.frame().await {}
+            }));
+        }
+        read
     }
 }

@@ -7,6 +7,7 @@ mod connections;
 mod general;
 mod plain;
 mod rate;
+mod route;
 
 use std::io;
 use std::net::SocketAddr;

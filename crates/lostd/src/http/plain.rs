@@ -33,7 +33,9 @@ fn head(input: &[u8], longest_body: usize) -> Head {
         Ok(httparse::Status::Partial) if input.len() < LONGEST_HEAD => return Head::Partial,
         _ => return Head::Other,
     };
-    let is_lost = |path: &str| path.starts_with('/') && !path.starts_with("/sync") && !path.starts_with("/draft-00");
+    let is_lost = |path: &str| {
+        path.starts_with('/') && !["/sync", "/draft-00", "/route"].iter().any(|other| path.starts_with(other))
+    };
     if request.method != Some("POST") || request.version != Some(1) || !request.path.is_some_and(is_lost) {
         return Head::Other;
     }

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail};
 use jiff::Timestamp;
 use lost_atlas::Atlas;
 use lost_proto::Mapping;
-use lost_store::{Error, Head, Location, Store};
+use lost_store::{Descent, Error, Head, Location, Store};
 
 use rayon::prelude::*;
 
@@ -19,8 +19,7 @@ use crate::{forest, sync};
 
 /// How soon the loader looks at the store unasked, and how soon it tries a lost one again.
 const PAUSE: Duration = Duration::from_secs(1);
-const EMPTIED: &str =
-    "the database is empty, which is taken for a mistake; import into it, or delete the snapshot and restart";
+const ADOPT: &str = "if that is meant, run lostd adopt";
 
 pub struct Loader {
     location: Location,
@@ -45,7 +44,14 @@ pub struct Reload {
 
 impl Reload {
     pub fn new(setup: Setup, metrics: &Arc<Metrics>) -> Result<Self> {
-        let query_log = setup.config.log.queries.as_deref().map(QueryLog::open).transpose()?.map(Arc::new);
+        let query_log = setup
+            .config
+            .log
+            .queries
+            .as_deref()
+            .map(|path| QueryLog::open(path, metrics.clone()))
+            .transpose()?
+            .map(Arc::new);
         Ok(Self {
             upstream: Arc::new(forest::client(&setup.config, metrics.clone())?),
             query_log,
@@ -90,10 +96,18 @@ impl Loader {
         let first = Store::create(&loader.location).map_err(anyhow::Error::from).and_then(|mut store| {
             let head = store.head()?;
             let saved = snapshot.clone().and_then(|path| Store::open(&Location::File(path)).ok()?.head().ok());
-            if saved.is_some_and(|saved| is_emptied(&head, &saved)) {
-                bail!("{EMPTIED}");
+            if let Some((saved, path)) = saved.zip(snapshot.as_ref()) {
+                match store.descent(&head, &saved)? {
+                    Descent::Onward => {}
+                    Descent::Back if !is_emptied(&head, &saved) => {
+                        let aside = path.with_added_extension("before-restore");
+                        std::fs::copy(path, &aside).with_context(|| aside.display().to_string())?;
+                        tracing::warn!(kept = %aside.display(), "the database is older than the snapshot, which is taken for a restore");
+                    }
+                    descent => bail!(refusal(descent, &head, &saved)),
+                }
             }
-            if head == Head::default() && reload.setup.config.db.is_some() {
+            if head.is_empty() && reload.setup.config.db.is_some() {
                 tracing::warn!(db = %loader.location, "the database is new or empty; check its name, or import into it");
             }
             let atlas = loader.build(&mut store, &head, &reload.setup, None)?;
@@ -129,6 +143,12 @@ impl Loader {
     ) -> Result<Arc<Atlas>, Error> {
         let (now, start, manifest) = (Timestamp::now(), Instant::now(), &head.revision.manifest);
         let held = sync::held(store, &self.held)?;
+        // Unless a peer's change came between the two reads, which the next look takes up.
+        if !head.is_whole_with(held.len()) && store.head()? == *head {
+            return Err(Error::Unavailable(
+                "it lacks some of the mappings that it held, as while a dump is restored".into(),
+            ));
+        }
         let is_same = |old: &&Serving| {
             old.head.revision == head.revision
                 && Arc::ptr_eq(&self.built_with, setup)
@@ -152,7 +172,7 @@ impl Loader {
             let count = held.len() - keys.len();
             tracing::warn!(count, first = ?key, "mappings that are held lie in no authority's region, and are not served");
         }
-        let territory = store.territory(manifest)?;
+        let (believed, territory) = (sync::with_handovers(believed), store.territory(manifest)?);
         let atlas =
             Atlas::new(&territory, &store.stamps(&head.revision)?, &believed, addresses, setup.settings.clone(), now);
         let (boundaries, addresses, roads) =
@@ -186,10 +206,14 @@ impl Loader {
         loop {
             let old = node.serving.load_full();
             let trouble = self.refresh(node, &old).err().map(|cause| format!("{}: {cause:#}", self.location));
+            *lock(&node.heard) = Instant::now();
             match (std::mem::replace(&mut *lock(&node.trouble), trouble.clone()), &trouble) {
                 (before, Some(cause)) if before != trouble => tracing::warn!(cause, "serving the last good data"),
                 (Some(_), None) => tracing::info!("the database is back"),
                 _ => {}
+            }
+            if trouble.is_some() {
+                self.reload_from_snapshot(node);
             }
             // Freeing an atlas takes a while, so the last query that reads it must not be the one to do it.
             retired.extend(Some(old).filter(|old| !Arc::ptr_eq(old, &node.serving.load())));
@@ -201,20 +225,39 @@ impl Loader {
         }
     }
 
+    fn serve(&mut self, node: &Node, store: &mut Store, head: &Head, current: &Serving) -> Result<(), Error> {
+        let atlas = self.build(store, head, &current.setup, Some(current))?;
+        node.serving.rcu(|latest| Serving { atlas: atlas.clone(), head: head.clone(), ..Serving::clone(latest) });
+        if !Arc::ptr_eq(&atlas, &current.atlas) {
+            // Cached boundaries were cut to the old atlas.
+            node.resolver.cache.expire_all();
+        }
+        Ok(())
+    }
+
+    /// Routing settings take a new atlas. While the database cannot be had, the snapshot has the same data.
+    fn reload_from_snapshot(&mut self, node: &Node) {
+        let current = node.serving.load_full();
+        if let Some(path) =
+            current.setup.config.snapshot.clone().filter(|_| !Arc::ptr_eq(&self.built_with, &current.setup))
+            && let Ok(mut store) = Store::open(&Location::File(path))
+            && store.head().is_ok_and(|head| head == current.head)
+            && let Err(cause) = self.serve(node, &mut store, &current.head, &current)
+        {
+            tracing::warn!(%cause, "the reloaded routing settings wait for the database");
+        }
+    }
+
     fn refresh(&mut self, node: &Node, current: &Serving) -> Result<()> {
         let mut store = self.store.take().map_or_else(|| Store::open(&self.location), Ok)?;
         let head = store.head()?;
-        if is_emptied(&head, &current.head) {
-            bail!("{EMPTIED}");
+        if head != current.head
+            && let descent @ (Descent::Back | Descent::Foreign) = store.descent(&head, &current.head)?
+        {
+            bail!(refusal(descent, &head, &current.head));
         }
         if head != current.head || !Arc::ptr_eq(&self.built_with, &current.setup) {
-            let atlas = self.build(&mut store, &head, &current.setup, Some(current))?;
-            let is_new = !Arc::ptr_eq(&atlas, &current.atlas);
-            node.serving.rcu(|latest| Serving { atlas: atlas.clone(), head: head.clone(), ..Serving::clone(latest) });
-            if is_new {
-                // Cached boundaries were cut to the old atlas.
-                node.resolver.cache.expire_all();
-            }
+            self.serve(node, &mut store, &head, current)?;
         }
         if let Some(path) = &current.setup.config.snapshot {
             let saved = Snapshot::save(self.snapshot.take(), path, &mut store, &head);
@@ -227,5 +270,16 @@ impl Loader {
 
 /// Whether a store has lost all that it had, or all that was imported. LoST-Sync refills the rest by itself.
 fn is_emptied(head: &Head, before: &Head) -> bool {
-    head != before && (*head == Head::default() || (head.revision.number == 0 && before.revision.number > 0))
+    head.is_empty() || (head.revision.number == 0 && before.revision.number > 0)
+}
+
+fn refusal(descent: Descent, head: &Head, served: &Head) -> String {
+    let (own, theirs) = (head.revision.number, served.revision.number);
+    match descent {
+        _ if is_emptied(head, served) => format!("the database is empty, which is taken for a mistake; {ADOPT}"),
+        Descent::Foreign => format!("this is another database than the one whose data is served; {ADOPT}"),
+        _ => format!(
+            "the database, at revision {own}, lacks changes that are served, of revision {theirs} or from peers; {ADOPT}"
+        ),
+    }
 }

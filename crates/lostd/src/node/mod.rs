@@ -8,6 +8,7 @@ mod snapshot;
 mod workers;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
 use lost_atlas::Atlas;
@@ -21,6 +22,9 @@ pub use workers::{Busy, Priority, Workers, lower_priority};
 use crate::config::Setup;
 use crate::forest::{Resolver, Upstream};
 
+/// For longer than this, a node that has not heard from its store does not call itself current.
+const MOST_SILENCE: Duration = Duration::from_secs(28);
+
 pub struct Node {
     /// A query reads one of these from start to end, and a reload swaps in the next.
     pub serving: ArcSwap<Serving>,
@@ -29,6 +33,8 @@ pub struct Node {
     pub metrics: Arc<Metrics>,
     /// Why the newest data is not the data that is served.
     trouble: Mutex<Option<String>>,
+    /// When the loader last came back from the store.
+    heard: Mutex<Instant>,
 }
 
 #[derive(Clone)]
@@ -44,11 +50,28 @@ pub struct Serving {
 impl Node {
     pub fn new(serving: Serving, workers: Workers, metrics: Arc<Metrics>) -> Self {
         let resolver = Resolver::new(serving.setup.config.forest.cache_bytes);
-        Self { serving: ArcSwap::from_pointee(serving), resolver, workers, metrics, trouble: Mutex::default() }
+        Self {
+            serving: ArcSwap::from_pointee(serving),
+            resolver,
+            workers,
+            metrics,
+            trouble: Mutex::default(),
+            heard: Instant::now().into(),
+        }
     }
 
     pub fn trouble(&self) -> Option<String> {
-        lock(&self.trouble).clone()
+        let is_late = lock(&self.heard).elapsed() > MOST_SILENCE;
+        let late = || "the database is slow to answer, or its newest data is still being loaded".into();
+        lock(&self.trouble).clone().or_else(|| is_late.then(late))
+    }
+
+    /// Whether it has no data, and no other way to an answer.
+    pub fn is_bare(&self) -> bool {
+        let serving = self.serving.load();
+        let (config, atlas) = (&serving.setup.config, &serving.atlas);
+        let has_data = atlas.zones(jiff::Timestamp::now()).next().is_some() || !atlas.addresses().is_empty();
+        !has_data && config.routing.default.is_empty() && config.forest.parent.is_none() && config.sync.peers.is_empty()
     }
 }
 

@@ -4,6 +4,7 @@ use std::fs::OpenOptions;
 use std::io::{BufWriter, Write};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
 use anyhow::{Context, Result};
@@ -11,6 +12,7 @@ use jiff::Timestamp;
 use lost_proto::{Place, Request, Response, Shape};
 use serde_json::{Value, json};
 
+use super::{Counter, Metrics};
 use crate::report;
 
 /// Lines that may wait for a slow disk before further ones are dropped.
@@ -19,7 +21,7 @@ const BACKLOG: usize = 16_384;
 pub struct QueryLog(SyncSender<Value>);
 
 impl QueryLog {
-    pub fn open(path: &Path) -> Result<Self> {
+    pub fn open(path: &Path, metrics: Arc<Metrics>) -> Result<Self> {
         let file = OpenOptions::new()
             .create(true)
             .append(true)
@@ -27,7 +29,9 @@ impl QueryLog {
             .open(path)
             .with_context(|| path.display().to_string())?;
         let (sender, lines) = sync_channel(BACKLOG);
-        std::thread::Builder::new().name("query-log".into()).spawn(move || write(&lines, BufWriter::new(file)))?;
+        std::thread::Builder::new()
+            .name("query-log".into())
+            .spawn(move || write(&lines, BufWriter::new(file), &metrics))?;
         Ok(Self(sender))
     }
 
@@ -85,17 +89,20 @@ fn place(place: &Place) -> Value {
     }
 }
 
-fn write(lines: &Receiver<Value>, mut file: impl Write) {
+fn write(lines: &Receiver<Value>, mut file: impl Write, metrics: &Metrics) {
     let mut is_failing = false;
     while let Ok(first) = lines.recv() {
         // Each line is one write to the buffer, so that two servers can share a file.
+        let mut count = 0;
         let written = std::iter::once(first)
             .chain(lines.try_iter())
+            .inspect(|_| count += 1)
             .try_for_each(|line| file.write_all(format!("{line}\n").as_bytes()))
             .and_then(|()| file.flush());
         if let (Err(cause), false) = (&written, is_failing) {
             tracing::warn!(%cause, "the query log cannot be written");
         }
         is_failing = written.is_err();
+        (0..if is_failing { count } else { 0 }).for_each(|_| metrics.count(Counter::DroppedLogLines));
     }
 }

@@ -187,7 +187,7 @@ impl Node {
         }
     }
 
-    fn record(&self, serving: &Serving, request: Option<&Request>, response: &Response, start: Timestamp) {
+    pub fn record(&self, serving: &Serving, request: Option<&Request>, response: &Response, start: Timestamp) {
         let nanoseconds = since(start);
         self.metrics.record(request, response, nanoseconds);
         if serving.query_log.as_ref().is_some_and(|log| !log.record(start, request, response, nanoseconds)) {

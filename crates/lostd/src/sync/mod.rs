@@ -5,6 +5,7 @@
 
 mod offer;
 pub mod outgoing;
+mod planned;
 mod publish;
 mod receive;
 mod service;
@@ -14,6 +15,7 @@ mod suspicion;
 mod trust;
 
 pub use offer::{Batch, acknowledge, answer_get, fingerprints, next_batch, owed};
+pub use planned::with_handovers;
 pub use publish::publish;
 pub use receive::{Decision, Outcome, decide, receive};
 pub use service::Service;

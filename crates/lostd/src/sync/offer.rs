@@ -7,6 +7,7 @@ use lost_proto::ServerName;
 use lost_proto::sync::{Document, Fingerprint};
 use lost_store::{Error, Ledger, Store};
 
+use super::planned;
 use super::state::{self, ASKED, DOCUMENTS, ENTRIES, Entry, Origin, Version};
 use crate::config::{Peer, Push, Setup};
 
@@ -26,6 +27,7 @@ fn is_for<'a>(
     has: impl Fn(&str) -> bool + 'a,
     entries: &[(String, Entry)],
     setup: &'a Setup,
+    is_aware: bool,
 ) -> impl Fn(&str, &Entry) -> bool + 'a {
     let wants_coverage = peer.push == Push::Coverage;
     let has_our_mappings = entries.iter().any(|(key, entry)| matches!(entry.origin, Origin::OurMapping(_)) && has(key));
@@ -39,7 +41,9 @@ fn is_for<'a>(
                     && entry.source.parse().is_ok_and(|source| setup.trust.knows(&source))
             }
         };
-        is_offered && entry.version.is_signed
+        is_offered
+            && entry.version.is_signed
+            && (is_aware || !entry.is_planned() || (entry.version.is_deletion && has(key)))
     }
 }
 
@@ -55,7 +59,7 @@ pub(super) fn lacking(
     }
     let has: HashMap<String, Version> = ledger.all(&state::acknowledged(&peer.name.0))?.into_iter().collect();
     let entries = ledger.all::<Entry>(ENTRIES)?;
-    let may_have = is_for(peer, |key| has.contains_key(key), &entries, setup);
+    let may_have = is_for(peer, |key| has.contains_key(key), &entries, setup, planned::is_aware(ledger, &peer.name.0)?);
     for (key, entry) in entries.iter().cloned() {
         let is_lacking = has.get(&key) < Some(&entry.version) && entry.source != peer.name.0.as_str();
         if is_lacking && may_have(&key, &entry) {
@@ -129,7 +133,8 @@ pub fn answer_get(
     };
     store.read_ledger(|ledger| {
         let entries = ledger.all::<Entry>(ENTRIES)?;
-        let may_have = is_for(peer, |key| listed.contains_key(key), &entries, setup);
+        let may_have =
+            is_for(peer, |key| listed.contains_key(key), &entries, setup, planned::is_aware(ledger, &peer.name.0)?);
         entries
             .iter()
             .filter(is_wanted)

@@ -14,7 +14,7 @@ use lost_store::Store;
 use tokio::runtime::Runtime;
 
 use super::publish::reclaim;
-use super::{Outcome, Service, acknowledge, fingerprints, next_batch, offer, owed, receive, state};
+use super::{Outcome, Service, acknowledge, fingerprints, next_batch, offer, owed, planned, receive, state};
 use crate::config::{Peer, Push, Setup};
 use crate::node::lower_priority;
 
@@ -85,7 +85,8 @@ impl<'a> Link<'a> {
         Ok(documents.err())
     }
 
-    fn get(&self, store: &mut Store, listed: Vec<Fingerprint>) -> Result<Vec<Document>> {
+    fn get(&self, store: &mut Store, mut listed: Vec<Fingerprint>) -> Result<Vec<Document>> {
+        listed.extend(planned::sign());
         match self.exchange(store, &Message::GetMappings(listed))? {
             Message::Mappings(documents) => Ok(documents),
             _ => bail!("it answered a pull with something else"),
@@ -175,13 +176,10 @@ fn lead(service: &Service, setup: &Arc<Setup>) -> Result<()> {
     }
     let is_over = AtomicBool::new(false);
     std::thread::scope(|scope| {
-        for peer in setup
-            .config
-            .sync
-            .peers
-            .iter()
-            .filter(|peer| peer.url.is_some() && (peer.push != Push::None || peer.pull_every.is_some()))
-        {
+        for peer in setup.config.sync.peers.iter().filter(|peer| {
+            peer.url.is_some()
+                && (peer.push != Push::None || peer.pull_every.is_some() || setup.trust.knows(&peer.name.0))
+        }) {
             let is_over = &is_over;
             scope.spawn(move || {
                 while let (false, Err(cause)) = (is_over.load(Relaxed), attend(service, setup, peer, is_over)) {
@@ -190,23 +188,45 @@ fn lead(service: &Service, setup: &Arc<Setup>) -> Result<()> {
                 }
             });
         }
-        let mut watch = || {
-            while Arc::ptr_eq(setup, &service.node.serving.load().setup) && store.try_to_lead()? {
+        // Signing may take longer than the lease lasts, so it has a thread and a connection of its own.
+        let publisher = scope.spawn(|| {
+            let mut store = Store::open(&service.location)?;
+            while !is_over.load(Relaxed) {
                 service.keep_published(&mut store)?;
+                std::thread::sleep(PAUSE / 10);
+            }
+            anyhow::Ok(())
+        });
+        let mut watch = || {
+            while Arc::ptr_eq(setup, &service.node.serving.load().setup)
+                && !publisher.is_finished()
+                && store.try_to_lead()?
+            {
                 std::thread::sleep(PAUSE / 10);
             }
             Ok(())
         };
         let ended = watch();
         is_over.store(true, Relaxed);
-        ended
+        publisher.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(ended)
     })
+}
+
+fn is_passing(failure: &lost_client::Error) -> bool {
+    failure.faults().is_none_or(|faults| faults.has(lost_proto::FaultKind::InternalError))
 }
 
 fn attend(service: &Service, setup: &Setup, peer: &Peer, is_over: &AtomicBool) -> Result<()> {
     let (link, mut store, name) = (Link::new(setup, peer)?, Store::open(&service.location)?, &peer.name.0);
     let (mut pull, mut pushes, mut seen) = (Retry::now(), HashMap::<String, Retry>::new(), None);
+    // A peer that only pushes is asked once all the same, for what a restore has lost. It may well refuse.
+    let mut is_behind = setup.trust.knows(name);
     while !is_over.load(Relaxed) {
+        if peer.pull_every.is_none() && is_behind && pull.is_due() {
+            let failure = link.pull(&mut store).err();
+            is_behind = failure.is_some_and(|cause| cause.downcast_ref::<lost_client::Error>().is_none_or(is_passing));
+            pull.failed(Duration::MAX);
+        }
         if let Some(every) = peer.pull_every.filter(|_| pull.is_due()) {
             match link.pull(&mut store) {
                 Ok(Pulled { refusal, .. }) => {

@@ -5,15 +5,16 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use jiff::{SignedDuration, Timestamp};
-use lost_atlas::{Atlas, Destination, Digest, Zone, boundary_key, covers, digest};
+use lost_atlas::{Atlas, Destination, Digest, Zone, boundary_key, covers, digest, planned_id};
 use lost_geo::overlay;
 use lost_proto::signature::sign;
 use lost_proto::sync::Document;
 use lost_proto::{Boundary, CivicAddress, Expires, Mapping, ServiceBoundary, ServiceUrn};
-use lost_store::{Revision, Store};
+use lost_store::{Error, Ledger, Revision, Store};
 use rayon::iter::Either;
 use rayon::prelude::*;
 
+use super::planned;
 use super::state::{self, ENTRIES, Entry, Item, Origin, UNSIGNED, Version};
 use super::trust::Trust;
 use crate::config::{Push, Setup};
@@ -39,13 +40,32 @@ pub fn publish(
     // With the certificate in it, a change of keys signs everything anew.
     let content = |parts: [String; 2]| digest(parts.into_iter().chain([signer.digest.to_string()]));
     let ends = atlas.ends();
-    for zone in atlas.zones(now).filter(|zone| !zone.is_held && !zone.is_coverage()) {
+    let is_own = |zone: &&Zone| !zone.is_held && !zone.is_coverage();
+    let to_come: Vec<&Zone> = atlas.zones_to_come(now).filter(is_own).collect();
+    // Planned mappings make the database one of format 2, which is not worth it while no peer would get them.
+    let is_aware = |ledger: &mut Ledger<'_>| {
+        setup
+            .config
+            .sync
+            .peers
+            .iter()
+            .try_fold(false, |any, peer| Ok::<_, Error>(any || planned::is_aware(ledger, &peer.name.0)?))
+    };
+    let has_aware_peer = store.read_ledger(is_aware)?;
+    for zone in atlas.zones(now).filter(is_own).chain(to_come.iter().copied().take_while(|_| has_aware_peer)) {
         let (id, value) =
             (zone.mapping.source_id(), ServiceBoundary::new(zone.region.polygons().into(), zone.civic.clone()));
-        let expires = ends.get(id).map_or(Expires::Never, |&end| Expires::At(end));
-        let mapping = zone.mapping.clone().with_expires(expires).with_boundary(Some(Boundary::Value(Arc::new(value))));
-        wanted
-            .insert(id.into(), (Origin::OurMapping(content([zone.mapping.to_xml(), format!("{expires:?}")])), mapping));
+        let (id, end) = match zone.period.holds(now.as_second()) {
+            true => (id.to_owned(), ends.get(id).copied()),
+            false => (planned_id(id, zone.period.from), zone.period.expire()),
+        };
+        let handover = planned::handover(zone, &to_come);
+        let expires = end.filter(|_| handover.is_none()).map_or(Expires::Never, Expires::At);
+        let own = if id == zone.mapping.source_id() { zone.mapping.clone() } else { renamed(&zone.mapping, &id) };
+        let own = handover.into_iter().fold(own, Mapping::with_extension);
+        let origin = Origin::OurMapping(content([own.to_xml(), format!("{expires:?}")]));
+        let own = if id != zone.mapping.source_id() { own.with_last_updated(whole_seconds(now)) } else { own };
+        wanted.insert(id, (origin, own.with_expires(expires).with_boundary(Some(Boundary::Value(Arc::new(value))))));
     }
     for (service, value) in coverage(setup, atlas, &entries, now) {
         let (id, origin) =
@@ -92,7 +112,7 @@ pub fn publish(
                 state::store(ledger, item, None)?;
             }
         }
-        ledger.put(UNSIGNED, "", &unsigned).and_then(|()| ledger.touch())
+        ledger.put(UNSIGNED, "", &unsigned).and_then(|()| ledger.touch(state::SERVED))
     })?;
     Ok(unsigned)
 }
@@ -120,6 +140,15 @@ pub(super) fn reclaim(store: &mut Store, trust: &Trust, documents: &[Document], 
         }
         Ok(keys)
     })
+}
+
+/// Without its `lastUpdated`, which is the date that has yet to come.
+fn renamed(mapping: &Mapping, source_id: &str) -> Mapping {
+    let mut copy = Mapping::new(mapping.source().clone(), source_id, Timestamp::UNIX_EPOCH);
+    copy = mapping.service().cloned().into_iter().fold(copy, Mapping::with_service);
+    copy = mapping.display_names().iter().cloned().fold(copy, Mapping::with_display_name);
+    copy = mapping.service_number().into_iter().fold(copy, |copy, number| copy.with_service_number(number));
+    mapping.uris().iter().fold(copy, |copy, uri| copy.with_uri(uri))
 }
 
 fn whole_seconds(moment: Timestamp) -> Timestamp {

@@ -202,12 +202,15 @@ fn apply(ledger: &mut Ledger<'_>, items: Vec<Item>, now: Timestamp) -> Result<us
         changed += 1;
     }
     if changed > 0 {
-        ledger.touch()?;
+        ledger.touch(state::SERVED)?;
     }
     Ok(changed)
 }
 
 fn hold(ledger: &mut Ledger<'_>, pending: &Pending) -> Result<(), Error> {
+    if pending.items.iter().any(|item| item.entry.is_planned()) {
+        ledger.require_newest_format()?;
+    }
     pending.items.iter().try_for_each(|item| ledger.put(ASKED, &item.entry.key(), &item.entry.version))?;
     let number = record(ledger, pending, "held", pending.time)?;
     // Numbered as its event is, so that no number is ever used for a second change.

@@ -8,10 +8,10 @@ use jiff::Timestamp;
 use lost_atlas::Atlas;
 use lost_proto::sync::Message;
 use lost_proto::{Fault, FaultKind, Faults};
-use lost_store::{Location, Store};
+use lost_store::{Ledger, Location, Store};
 use tokio::sync::{Semaphore, oneshot};
 
-use super::{Outcome, answer_get, publish, receive, state};
+use super::{Outcome, answer_get, planned, publish, receive, state};
 use crate::config::Peer;
 use crate::node::{Counter, Node, lock, lower_priority};
 
@@ -94,8 +94,14 @@ impl Service {
                 }
             },
             Ok(Message::GetMappings(listed)) => {
+                let note = |ledger: &mut Ledger<'_>| {
+                    state::note_contact(ledger, name, None, now)
+                        .and_then(|()| planned::note_pull(ledger, name, &listed))
+                };
+                if store.write_ledger(note)? {
+                    *lock(&self.published) = Default::default();
+                }
                 self.keep_published(&mut store)?;
-                store.write_ledger(|ledger| state::note_contact(ledger, name, None, now))?;
                 Message::Mappings(answer_get(&mut store, &setup, peer, &listed)?)
             }
             other => {

@@ -28,6 +28,7 @@ pub(super) const VACATED: &str = "vacated";
 pub(super) const UNSIGNED: &str = "unsigned";
 /// Each [`Event`], under its number.
 pub(super) const LOG: &str = "log";
+const EVENTS_KEPT: u64 = 100_000;
 /// Each peer's [`Contact`], under its name.
 pub(super) const CONTACTS: &str = "contacts";
 
@@ -124,6 +125,10 @@ impl Entry {
         key(&self.source, &self.source_id)
     }
 
+    pub fn is_planned(&self) -> bool {
+        lost_atlas::planned_start(&self.source_id).is_some()
+    }
+
     pub fn served_key(&self) -> String {
         format!("{} {}", self.key(), self.version.updated)
     }
@@ -131,6 +136,9 @@ impl Entry {
 
 /// Writes an item in place of whatever had its key.
 pub(super) fn store(ledger: &mut Ledger<'_>, item: &Item, old: Option<&Entry>) -> Result<(), Error> {
+    if item.entry.is_planned() {
+        ledger.require_newest_format()?;
+    }
     old.map(|old| ledger.delete(SERVED, &old.served_key())).transpose()?;
     item.served.as_ref().map(|served| ledger.put(SERVED, &item.entry.served_key(), served)).transpose()?;
     ledger.put(DOCUMENTS, &item.entry.key(), &item.document)?;
@@ -145,6 +153,7 @@ pub(super) fn numbered(number: u64) -> String {
 /// Puts an event on record, and returns its number.
 pub(super) fn log(ledger: &mut Ledger<'_>, event: &Event) -> Result<u64, Error> {
     let number = ledger.last::<Event>(LOG, 1)?.first().and_then(|(key, _)| key.parse::<u64>().ok()).unwrap_or(0) + 1;
+    ledger.delete(LOG, &numbered(number.saturating_sub(EVENTS_KEPT)))?;
     ledger.put(LOG, &numbered(number), event).map(|()| number)
 }
 
@@ -174,7 +183,7 @@ pub fn forget(store: &mut Store, source: &ServerName, now: Timestamp) -> Result<
         pending.try_for_each(|(number, _)| ledger.delete(PENDING, &number))?;
         let (name, detail) = (source.to_string(), "all its mappings, by an operator".into());
         log(ledger, &Event { time: now, peer: name.clone(), outcome: "deleted".into(), mapping: name, detail })?;
-        ledger.touch().map(|()| count)
+        ledger.touch(SERVED).map(|()| count)
     })
 }
 

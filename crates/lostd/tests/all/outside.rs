@@ -88,13 +88,18 @@ fn every_kind_of_reply_is_valid_against_the_schema() {
 #[test]
 #[ignore = "needs Kamailio, and the counties in ../shared"]
 fn kamailio_relays_a_call_to_the_countys_psap() {
+    ["examples/kamailio.cfg", "examples/kamailio-lost.cfg"].into_iter().for_each(relays_calls);
+}
+
+/// The PSAP is silent, so each call also goes on to the fallback.
+fn relays_calls(example: &str) {
     let folder = Folder::new();
     let [phone, psap] = [(); 2].map(|()| UdpSocket::bind("127.0.0.1:0").unwrap());
     let (from, to, port) = (phone.local_addr().unwrap(), psap.local_addr().unwrap(), free_port());
     let counties = shared("data/us-counties");
     let server =
         folder.serve(&format!("{} --set service=urn:service:sos --set uri=sip:{{GEOID}}@{to}", counties.display()));
-    let shipped = std::fs::read_to_string(repository("examples/kamailio.cfg")).unwrap();
+    let shipped = std::fs::read_to_string(repository(example)).unwrap();
     let ours =
         shipped.replace("127.0.0.1:5060", &format!("127.0.0.1:{port}")).replace("127.0.0.1:8222", &server.address);
     folder.write("k.cfg", ours.replace("fallback.example", &to.to_string()));
@@ -131,6 +136,11 @@ fn kamailio_relays_a_call_to_the_countys_psap() {
             "{relayed}"
         );
     }
+    eventually(|| {
+        let mut packet = [0; 8192];
+        let relayed = psap.recv(&mut packet).map(|length| String::from_utf8_lossy(&packet[..length]).into_owned());
+        relayed.is_ok_and(|relayed| relayed.contains("call-0") && relayed.contains("Route: <sip:psap@"))
+    });
 }
 
 #[test]

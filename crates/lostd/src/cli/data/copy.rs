@@ -23,10 +23,27 @@ impl Copy {
     pub fn run(self, config: &Config) -> Result<()> {
         let target = Location::parse(&self.to, Path::new(""));
         self.db.with(config, |store| {
-            let mut copy = Store::create(&target).with_context(|| format!("copying to {target}"))?;
-            store.copy_to(&mut copy).with_context(|| format!("copying to {target}"))?;
-            say(format!("{target} now holds revision {}.", copy.head()?.revision.number));
+            let number = copy(store, &target).with_context(|| format!("copying to {target}"))?;
+            say(format!("{target} now holds revision {number}."));
             Ok(())
         })
     }
+}
+
+/// A new file gets its name only once it is whole, so that a failed backup is never taken for one.
+fn copy(source: &mut Store, target: &Location) -> Result<u64> {
+    let mut fill = |location: &Location| {
+        let mut copy = Store::create(location)?;
+        source.copy_to(&mut copy)?;
+        anyhow::Ok(copy.head()?.revision.number)
+    };
+    let Location::File(path) = target else { return fill(target) };
+    if path.try_exists()? {
+        return fill(target);
+    }
+    let folder =
+        tempfile::Builder::new().prefix(".copy").tempdir_in(std::path::absolute(path)?.parent().unwrap_or(path))?;
+    let number = fill(&Location::File(folder.path().join("db")))?;
+    std::fs::rename(folder.path().join("db"), path)?;
+    Ok(number)
 }

@@ -1,5 +1,6 @@
 //! The commands that look at, change, check and copy the data.
 
+mod adopt;
 mod changing;
 mod check;
 mod copy;
@@ -11,6 +12,7 @@ mod prune;
 mod remove;
 mod rollback;
 
+pub use adopt::Adopt;
 pub use check::Check;
 pub use copy::Copy;
 pub use export::Export;

@@ -1,5 +1,6 @@
 //! RFC 6739, section by section, between a real server and a peer that the test plays.
 
+mod planned;
 mod recovery;
 mod section_04;
 mod section_05;

@@ -98,5 +98,6 @@ fn a_lost_database_that_a_peer_begins_to_refill_does_not_replace_the_snapshot() 
     pair.restart();
     assert_eq!(pair.east.ask(sos(&point(50.05, 10.15))).outcome(), "east");
     pair.folder.lostd("import east.geojson --layer again --config east.toml").exits(0);
+    pair.folder.lostd("adopt --config east.toml").exits(0);
     eventually(|| pair.west_goes_to() == "first");
 }
