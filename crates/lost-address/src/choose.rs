@@ -111,7 +111,7 @@ impl Further<'_> {
 /// Keeps those of the best records that fit, if any does, and says whether one did. It chooses within a name, and never
 /// between names that were guessed.
 fn prefer(candidates: &mut Candidates<'_>, fits: impl Fn(Site<'_>) -> bool) -> bool {
-    narrow(candidates, guessed_name, |candidate| candidate.sites.iter().any(|&site| fits(site)), |site| fits(site))
+    narrow(candidates, guessed_name, |candidate| candidate.sites.iter().any(|&site| fits(site)), &fits)
 }
 
 fn prefer_streets(candidates: &mut Candidates<'_>, fits: impl Fn(StreetRef<'_>) -> bool) {
@@ -120,7 +120,7 @@ fn prefer_streets(candidates: &mut Candidates<'_>, fits: impl Fn(StreetRef<'_>) 
 
 fn prefer_within_streets(candidates: &mut Candidates<'_>, fits: impl Fn(Site<'_>) -> bool) {
     let street = |candidate: &Candidate<'_>| (candidate.street().name().key, candidate.street().place().exact);
-    narrow(candidates, street, |candidate| candidate.sites.iter().any(|&site| fits(site)), |site| fits(site));
+    narrow(candidates, street, |candidate| candidate.sites.iter().any(|&site| fits(site)), &fits);
 }
 
 fn guessed_name(candidate: &Candidate<'_>) -> Symbol {

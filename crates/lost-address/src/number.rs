@@ -147,7 +147,10 @@ fn neighbours<'a>(
             };
             (Between, [is_near(low, &high), is_near(high, &low)])
         }
-        _ if own.is_some_and(|own| distance(&own) <= BEYOND) => (Beyond, [own, Option::None]),
+        // Past the end of a range, nothing shows that the numbers keep to their sides of the road.
+        _ if own.is_some_and(|own| distance(&own) <= BEYOND) => {
+            (Beyond, [own, other.filter(|other| !other.is_point() && distance(other) <= BEYOND)])
+        }
         _ if other.is_some_and(|other| distance(&other) <= BEYOND) => (Beyond, [own, other]),
         _ => return Option::None,
     };

@@ -266,20 +266,19 @@ impl StreetText {
                 roles if roles & role::TYPE != 0 => is_after_name && token + 1 == tokens.end,
                 _ => is_before_name,
             });
+            let is_ordinal_ending = || {
+                plain.gap(token) == Gap::None
+                    && before.is_some()
+                    && lexicon.ordinals.iter().any(|end| end == spelled)
+                    && !(spelled == "e" && words.len() > 1 && lexicon.ordinals[0] != "e")
+            };
+            let is_number_sign = || {
+                spelled == "no" && token > tokens.start && token + 1 < tokens.end && is_digits(plain.token(token + 1))
+            };
             if is_digits(spelled) {
                 let zeros = spelled.bytes().take_while(|&digit| digit == b'0').count().min(spelled.len() - 1);
                 (word.text, word.kind) = (spelled[zeros..].into(), Kind::Identifier);
-            } else if plain.gap(token) == Gap::None
-                && before.is_some()
-                && lexicon.ordinals.iter().any(|end| end == spelled)
-                && !(spelled == "e" && words.len() > 1 && lexicon.ordinals[0] != "e")
-            {
-                continue;
-            } else if spelled == "no"
-                && token > tokens.start
-                && token + 1 < tokens.end
-                && is_digits(plain.token(token + 1))
-            {
+            } else if is_ordinal_ending() || is_number_sign() {
                 continue;
             } else if token > tokens.start
                 && meaning.is_none()

@@ -87,8 +87,8 @@ pub(super) fn boundary(holder: Element<'_>, lenient: bool) -> Result<ServiceBoun
             }
             match shape(part, usize::MAX)? {
                 Some(Shape::Polygon(polygon)) => boundary.polygons.push(polygon),
-                Some(_) if !lenient => {
-                    return Err(part.blame(Fault::location_invalid("a boundary is made of polygons")));
+                Some(curved) if !lenient => {
+                    boundary.polygons.push(super::outline::outline(curved).map_err(|fault| part.blame(fault))?)
                 }
                 _ => {}
             }

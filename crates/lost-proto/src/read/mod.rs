@@ -3,6 +3,7 @@
 mod civic;
 mod gml;
 mod mapping;
+mod outline;
 mod request;
 mod response;
 

@@ -40,3 +40,20 @@ fn imports_removals_and_rollbacks_go_out_by_themselves_and_catch_up() {
     eventually(|| pair.folder.lostd("sync status --json --config west.toml").json()["peers"][0]["backlog"] == 0);
     assert_eq!(pair.record(), ["added", "deleted", "added"]);
 }
+
+#[test]
+fn a_curved_shape_is_a_boundary() {
+    let pair = Pair::new("");
+    let lengths = "<gs:semiMajorAxis>3000</gs:semiMajorAxis><gs:semiMinorAxis>1000</gs:semiMinorAxis><gs:orientation>0</gs:orientation>";
+    let band = "<gs:innerRadius>500</gs:innerRadius><gs:outerRadius>3000</gs:outerRadius><gs:startAngle>350</gs:startAngle><gs:openingAngle>20</gs:openingAngle>";
+    for (year, (shape, inside)) in
+        (2020..).zip([("Circle", "<gs:radius>3000</gs:radius>"), ("Ellipse", lengths), ("ArcBand", band)])
+    {
+        let boundary = geodetic(&format!("<gs:{shape} {SHAPE}><gml:pos>50.05 10.05</gml:pos>{inside}</gs:{shape}>"));
+        assert_eq!(pair.push(&[mapping("1", year, Some(shape), &boundary)]), "");
+        // A degree of latitude is 111,230 m here.
+        let north = |metres: f64| pair.east.ask(sos(&point(50.05 + metres / 111_230.0, 10.05))).outcome();
+        eventually(|| north(2997.0) == shape);
+        assert_ne!(north(3003.0), shape);
+    }
+}
