@@ -18,7 +18,9 @@ def point(position: str, attributes: str = "", service: str = "sos") -> str:
 
 def circle(position: str, metres: float, service: str = "sos") -> str:
     inside = f'<gml:pos>{position}</gml:pos><radius uom="urn:ogc:def:uom:EPSG::9001">{metres:.0f}</radius>'
-    return find("geodetic-2d", f'<Circle xmlns="http://www.opengis.net/pidflo/1.0" {SRS}>{inside}</Circle>', "", service)
+    return find(
+        "geodetic-2d", f'<Circle xmlns="http://www.opengis.net/pidflo/1.0" {SRS}>{inside}</Circle>', "", service
+    )
 
 
 def civic(address: dict[str, str], attributes: str = "", service: str = "sos") -> str:

@@ -34,7 +34,7 @@ pub(super) fn fit(holds: &Holds, values: &[String]) -> Fit {
     let values: Vec<&str> = filled.iter().copied().step_by(filled.len().div_ceil(LOOKED_AT).max(1)).collect();
     let share =
         |fits: &dyn Fn(&str) -> bool| values.iter().filter(|value| fits(value)).count() as f64 / values.len() as f64;
-    let most = |fits: &dyn Fn(&str) -> bool| share(fits) >= 0.8;
+    let most = |fits: &dyn Fn(&str) -> bool| share(fits) >= 0.75;
     let of = |is_possible: bool, is_telling: bool| {
         [Fit::Against, Fit::Possible, Fit::Telling][usize::from(is_possible) * (1 + usize::from(is_telling))]
     };
@@ -107,7 +107,10 @@ pub(super) fn fit(holds: &Holds, values: &[String]) -> Fit {
         ),
         Holds::Field(What::Parity) => telling(most(&|value| value::parity(value).is_some())),
         Holds::Field(what @ (What::Effective | What::Expire)) => {
-            let is_date = |value: &str| value.len() >= 6 && date::parse(value, None) != Err(Unclear::NoDate);
+            // A spreadsheet's count of days is a date too, so that it is reported and not passed over.
+            let is_serial = |value: &str| value.parse::<f64>().is_ok_and(|days| (20_000.0..80_000.0).contains(&days));
+            let is_date =
+                |value: &str| is_serial(value) || value.len() >= 6 && date::parse(value, None) != Err(Unclear::NoDate);
             let is_past = |value: &str| {
                 date::parse(value, Some(DateOrder::MonthFirst))
                     .is_ok_and(|moment| moment.is_some_and(|moment| moment < jiff::Timestamp::now()))
