@@ -158,7 +158,10 @@ fn real_files_load_and_route() {
         data("nyc/nypp.shp")
     ));
     assert_eq!(precincts.ask(sos(&point(40.7812, -73.9665))).outcome(), "22", "Central Park");
-    folder.lostd(&format!("check {}", data("nena-templates/NG911_GISDataModelTemplate_v3.0.gdb.zip"))).exits(0);
+    folder
+        .lostd(&format!("check {}", data("nena-templates/NG911_GISDataModelTemplate_v3.0.gdb.zip")))
+        .exits(3)
+        .says(&["nothing usable"]);
 }
 
 #[test]
