@@ -8,7 +8,8 @@ from functools import cached_property
 from pathlib import Path
 
 import wire
-from lab import LOSTD, ROOT, Case, Lab, free_port
+from lab import LOSTD, ROOT, Case, Lab
+from postgres import Postgres
 
 SOURCE = Path(os.environ.get("LOSTD_SHARED", ROOT.parent / "shared")).resolve() / "data"
 COUNTIES = SOURCE / "us-counties/cb_2016_us_county_500k.shp"
@@ -26,36 +27,25 @@ ANALYZE;
 
 class Data:
     def __init__(self, lab: Lab) -> None:
-        self.lab, self.port, self.random = lab, str(free_port()), random.Random(1)
-        self.url = f"postgresql://lostd@127.0.0.1:{self.port}/postgres"
-        for name in "ab":
+        self.lab, self.random = lab, random.Random(1)
+        for name in "abc":
             lab.run(LOSTD, "sync", "keygen", f"{name}.example", "--host", "127.0.0.1", "--ca", "ca")
-        (lab.folder / "pg").mkdir()
-        lab.folder.chmod(0o755)
-        if os.geteuid() == 0:
-            lab.run("chown", "postgres", "pg")
-        self.postgres("initdb", "-U", "lostd", "-A", "trust", "-E", "UTF8", "--no-sync")
-        settings = f"port = {self.port}\nlisten_addresses = '127.0.0.1'\nunix_socket_directories = ''\n"
-        lab.write("pg/postgresql.auto.conf", settings + "shared_buffers = 512MB\njit = off\nfsync = off\n")
-        self.start_postgres()
-        lab.stack.callback(self.stop_postgres)
-        self.sql("CREATE EXTENSION postgis")
+
+    @cached_property
+    def postgis(self) -> Postgres:
+        server = Postgres(self.lab, "pg")
+        server.sql("CREATE EXTENSION postgis")
         table = ["-nln", "counties", "-nlt", "MULTIPOLYGON", "-lco", "GEOMETRY_NAME=geom", "-lco", "PRECISION=NO"]
-        lab.run("ogr2ogr", f"PG:{self.url}", COUNTIES, *table)
-        self.sql(TABLES)
+        self.lab.run("ogr2ogr", f"PG:{server.url}", COUNTIES, *table)
+        server.sql(TABLES)
+        return server
 
-    def postgres(self, program: str, *arguments: str) -> None:
-        user = ["runuser", "-u", "postgres", "--"] if os.geteuid() == 0 else []
-        self.lab.run(*user, max(Path("/usr/lib/postgresql").iterdir()) / "bin" / program, "-D", "pg", *arguments)
-
-    def start_postgres(self) -> None:
-        self.postgres("pg_ctl", "-l", "pg/log", "-w", "start")
-
-    def stop_postgres(self) -> None:
-        self.postgres("pg_ctl", "-m", "immediate", "-w", "stop")
+    @property
+    def url(self) -> str:
+        return self.postgis.url
 
     def sql(self, query: str) -> list[list[str]]:
-        return [line.split("|") for line in self.lab.run("psql", self.url, "-XAtc", query).splitlines()]
+        return self.postgis.sql(query)
 
     def places(self, source: str) -> list[list[str]]:
         position = "round(ST_Y(geom)::numeric, 9) || ' ' || round(ST_X(geom)::numeric, 9)"

@@ -7,8 +7,8 @@ import socket
 import subprocess
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
 from functools import cached_property
 from http.client import HTTPConnection
 from pathlib import Path
@@ -67,6 +67,7 @@ class Server:
     port: int
     secure_port: int
     seconds_to_start: float
+    admin_port: int = 0
 
     @cached_property
     def connection(self) -> HTTPConnection:
@@ -79,6 +80,11 @@ class Server:
     def route(self, request: str) -> str:
         found = re.search("<uri>(.*?)<", self.ask(request))
         return found[1] if found else ""
+
+    def admin(self, path: str) -> str:
+        with closing(HTTPConnection("127.0.0.1", self.admin_port)) as connection:
+            connection.request("GET", path)
+            return connection.getresponse().read().decode()
 
     def megabytes(self) -> float:
         pages = int(Path(f"/proc/{self.process.pid}/statm").read_text().split()[1])
@@ -123,14 +129,13 @@ class Lab:
             raise RuntimeError((self.folder / "log").read_text()[-2000:])
         return Server(process, port, secure_port, time.monotonic() - start)
 
-    def serve(self, *flags: str | Path, name: str = "a", config: str = "", threads: int = 1, port: int = 0) -> Server:
-        port, secure_port = port or free_port(), free_port()
-        listen = f"http = '127.0.0.1:{port}', https = '127.0.0.1:{secure_port}', admin = 'off'"
+    def serve(self, *flags: str | Path, name: str = "a", config: str = "", threads: int = 1, port: int = 0, secure_port: int = 0) -> Server:
+        port, secure_port, admin = port or free_port(), secure_port or free_port(), free_port()
+        listen = f"http = '127.0.0.1:{port}', https = '127.0.0.1:{secure_port}', admin = '127.0.0.1:{admin}'"
         tls = f"certificate = '{name}.example.pem', key = '{name}.example.key', ca = 'ca.pem'"
         head = f"name = '{name}.example'\nthreads = {threads}\nlisten = {{ {listen} }}\ntls = {{ {tls} }}\n"
-        return self.start(
-            port, secure_port, LOSTD, "serve", "--config", self.write(f"{port}.toml", head + config), *flags
-        )
+        file = self.write(f"{port}.toml", head + config)
+        return replace(self.start(port, secure_port, LOSTD, "serve", "--config", file, *flags), admin_port=admin)
 
     def nginx(self, reply: str) -> Server:
         """One worker that sends `reply` to every request."""

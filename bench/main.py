@@ -7,6 +7,7 @@ from pathlib import Path
 
 import accuracy
 import drill
+import faults
 import latency
 import scale
 import throughput
@@ -21,6 +22,7 @@ PARTS = {
     "sync": scale.sync,
     "accuracy": accuracy.run,
     "drill": drill.run,
+    "faults": faults.run,
 }
 
 

@@ -17,7 +17,7 @@ SELECT geoid FROM pieces WHERE ST_Intersects(geom, (SELECT geom FROM numbered WH
 def postgis(lab: Lab, data: Data) -> float:
     data.sql("CREATE TABLE numbered AS SELECT row_number() OVER () AS n, geom FROM places")
     data.sql("CREATE UNIQUE INDEX ON numbered (n); ANALYZE")
-    pid = int((lab.folder / "pg/postmaster.pid").read_text().split()[0])
+    pid = data.postgis.pid
     time.sleep(0.5)
     before = processor_seconds(pid)
     pgbench = ["pgbench", "-n", "-M", "prepared", "-c4", "-t15000", "-f", lab.write("query.sql", POSTGIS), data.url]

@@ -107,3 +107,13 @@ impl Territory {
         }
     }
 }
+
+/// Whether a URI has a scheme and something after it. `lostd check` looks closer.
+pub fn check_uri(uri: &str) -> bool {
+    let is_scheme = |scheme: &str| {
+        scheme.starts_with(|c: char| c.is_ascii_alphabetic())
+            && scheme.chars().all(|c| c.is_ascii_alphanumeric() || "+-.".contains(c))
+    };
+    !uri.contains(|c: char| c.is_whitespace() || c.is_control())
+        && uri.split_once(':').is_some_and(|(scheme, rest)| is_scheme(scheme) && !rest.is_empty())
+}

@@ -113,6 +113,7 @@ impl Builder {
             dns,
             pins: self.pins,
             health: Default::default(),
+            redirects: Default::default(),
             timeout: self.timeout,
             cache: (self.cache_bytes > 0).then(|| Cache::new(self.cache_bytes)),
             observer: self.observer,

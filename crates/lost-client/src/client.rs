@@ -17,6 +17,7 @@ use crate::builder::Observer;
 use crate::discovery::Dns;
 use crate::failover::Health;
 use crate::http::Http;
+use crate::redirects::Redirects;
 use crate::{Builder, Cache, Error, ErrorKind, Server, Url};
 
 const MOST_REDIRECTS: usize = 16;
@@ -32,6 +33,7 @@ pub(crate) struct Inner {
     pub dns: Dns,
     pub pins: HashMap<ServerName, Vec<Url>>,
     pub health: Health,
+    pub redirects: Redirects,
     pub timeout: Duration,
     pub cache: Option<Cache>,
     pub observer: Option<Observer>,
@@ -66,7 +68,7 @@ impl Client {
             Some(cached) if cached.is_fresh => return Ok(cached.response),
             other => other.map(|cached| cached.response),
         };
-        let (mut found, answered_by) = match self.follow(server, query.clone().into(), deadline).await {
+        let (mut found, answered_by) = match self.ask(server, &query, deadline).await {
             Ok((Response::FindService(found), answered_by)) => (found, answered_by),
             Ok((other, answered_by)) => return Err(unexpected(&answered_by, &other)),
             Err(error) if error.faults().is_some_and(Cache::is_final) => {
@@ -92,6 +94,22 @@ impl Client {
         }
         cache.inspect(|cache| _ = cache.insert(server, &query, &found, reference));
         Ok(found)
+    }
+
+    /// Asks where the same query was last redirected to, and failing that the server itself.
+    async fn ask(&self, server: &Server, query: &FindService, deadline: Instant) -> Result<(Response, Server), Error> {
+        let (redirects, now) = (&self.0.redirects, Timestamp::now());
+        if let Some((last, expires)) = redirects.take(server, query, now)
+            && let Ok(answer) = self.follow(&last, query.clone().into(), deadline - self.0.timeout / 2).await
+        {
+            redirects.note(server, query, &last, expires, now);
+            return Ok(answer);
+        }
+        let (response, last) = self.follow(server, query.clone().into(), deadline).await?;
+        if let (Response::FindService(found), Some(_)) = (&response, &self.0.cache) {
+            found.mappings.iter().take(1).for_each(|first| redirects.note(server, query, &last, first.expires(), now));
+        }
+        Ok((response, last))
     }
 
     /// The boundary behind a reference, from the server that it names.

@@ -103,3 +103,17 @@ impl Health {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_second_silence_running_cuts_calls_short() {
+        let (health, url, deadline) = (Health::default(), "http://up.example/".parse().expect("a URL"), Instant::now());
+        for (was_silent, is_suspect) in [(true, false), (false, false), (true, false), (true, true), (false, false)] {
+            health.record(&url, was_silent);
+            assert_eq!(health.suspicion(&url, deadline).is_some(), is_suspect);
+        }
+    }
+}

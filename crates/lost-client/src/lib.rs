@@ -44,6 +44,7 @@ mod discovery;
 mod error;
 mod failover;
 mod http;
+mod redirects;
 mod server;
 mod tls;
 

@@ -135,7 +135,7 @@ impl Region {
     }
 
     /// Metres from a point, or infinity where that is more than `reach`.
-    fn distance(&self, point: Xy, reach: f64) -> f64 {
+    pub fn distance(&self, point: Xy, reach: f64) -> f64 {
         if self.winding(point).covers() {
             return 0.0;
         }

@@ -21,7 +21,7 @@ use std::path::Path;
 
 use lost_atlas::check::{Finding, Kind as Flaw};
 
-pub use convert::{Sink, check_uri};
+pub use convert::Sink;
 pub use error::Error;
 pub use inspect::{Inspected, Inspection, inspect};
 pub use options::{AxisOrder, DateOrder, Field, Filter, Kind, Reading, Remembered, Template, as_flags, shell_words};

@@ -11,4 +11,4 @@ pub mod node;
 mod provision;
 mod reading;
 mod report;
-pub mod sync;
+mod sync;

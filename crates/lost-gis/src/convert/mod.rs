@@ -12,4 +12,3 @@ mod road;
 pub(crate) use features::features;
 pub(crate) use mappings::{PERIOD_NAMESPACE, mappings};
 pub use outcome::Sink;
-pub use record::check_uri;

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use lost_atlas::check::Kind as Flaw;
+use lost_atlas::check_uri;
 use lost_atlas::{Address, Alias, Boundary, Period, Provisioning, Record, Target};
 use lost_geo::{Region, Repaired, position, repair};
 use lost_proto::{CivicAddress, CivicElement, DisplayName, Position};
@@ -33,16 +34,6 @@ pub(super) struct Converted {
     pub period: Period,
     /// Why a part of the feature was left out.
     pub flaws: Vec<&'static str>,
-}
-
-/// Whether a URI has a scheme and something after it. `lostd check` looks closer.
-pub fn check_uri(uri: &str) -> bool {
-    let is_scheme = |scheme: &str| {
-        scheme.starts_with(|c: char| c.is_ascii_alphabetic())
-            && scheme.chars().all(|c| c.is_ascii_alphanumeric() || "+-.".contains(c))
-    };
-    !uri.contains(|c: char| c.is_whitespace() || c.is_control())
-        && uri.split_once(':').is_some_and(|(scheme, rest)| is_scheme(scheme) && !rest.is_empty())
 }
 
 pub(super) fn checked_uris<'a>(uris: impl Iterator<Item = &'a str>) -> Result<Vec<String>, Unusable> {

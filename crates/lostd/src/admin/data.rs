@@ -16,8 +16,8 @@ use super::{Admin, Problem, Reply};
 use crate::node::lock;
 use crate::provision::{self, Action, Applied, Terms};
 use crate::report::{ChangeReport, FindingReport, History};
-use crate::sync::status::{self, Event, HeldChange, PeerStatus};
-use crate::sync::{self, Decision};
+use lost_sync::status::{self, HeldChange, PeerStatus};
+use lost_sync::{Decision, Event};
 
 /// Of each kind of finding, and of the areas of a change, a page can show this many.
 const MOST_SHOWN: usize = 300;
@@ -170,7 +170,7 @@ pub(super) struct SyncState {
 fn sync_state(admin: &Admin) -> Result<SyncState, Problem> {
     let store = &mut admin.store()?;
     Ok(SyncState {
-        peers: status::peers(store, &admin.setup())?,
+        peers: status::peers(store, &admin.setup().trust, Timestamp::now())?,
         pending: status::pending(store)?,
         events: status::events(store, 20)?,
     })
@@ -188,7 +188,7 @@ async fn decide(admin: Arc<Admin>, number: u64, decision: Decision) -> Reply<Syn
     };
     admin
         .work(move |admin| {
-            if sync::decide(&mut admin.store()?, number, decision, Timestamp::now())? {
+            if lost_sync::decide(&mut admin.store()?, number, decision, Timestamp::now())? {
                 sync_state(admin)
             } else {
                 Err(gone())

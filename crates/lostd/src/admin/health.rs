@@ -18,7 +18,7 @@ use utoipa::ToSchema;
 use super::{Admin, Problem, Reply, map};
 use crate::node::Exposition;
 use crate::report;
-use crate::sync::status;
+use lost_sync::status;
 
 /// 200 for as long as the process runs. A node that has lost its database still routes, and only says so.
 pub(super) async fn health(State(admin): State<Arc<Admin>>) -> Json<Value> {
@@ -78,7 +78,10 @@ pub(super) async fn metrics(State(admin): State<Arc<Admin>>) -> Result<impl Into
     if !serving.setup.config.sync.peers.is_empty() && node.trouble().is_none() {
         let read = admin.clone().work(|admin| {
             admin.store().and_then(|mut store| {
-                Ok((status::peers(&mut store, &admin.setup())?, status::pending(&mut store)?.len()))
+                Ok((
+                    status::peers(&mut store, &admin.setup().trust, Timestamp::now())?,
+                    status::pending(&mut store)?.len(),
+                ))
             })
         });
         // The other metrics matter most when the database is slow.

@@ -20,9 +20,9 @@ use serde_json::json;
 use super::arguments::DbFlag;
 use super::output::{say, say_json, tell};
 use super::{Usage, Verdict};
-use crate::config::{Config, Peer, Push, Setup};
+use crate::config::{Config, Peer, Setup};
 use crate::sync::outgoing::{Link, Pulled};
-use crate::sync::{self, Decision, status};
+use lost_sync::{self as sync, Decision, Push, status};
 
 #[derive(Subcommand)]
 pub enum Sync {
@@ -131,8 +131,9 @@ impl Sync {
             }
             Self::Status(Showing { db, json }) => {
                 let setup = Setup::new(config)?;
-                let (peers, pending) =
-                    db.with(&setup.config, |store| Ok((status::peers(store, &setup)?, status::pending(store)?.len())))?;
+                let (peers, pending) = db.with(&setup.config, |store| {
+                    Ok((status::peers(store, &setup.trust, Timestamp::now())?, status::pending(store)?.len()))
+                })?;
                 if json {
                     return say_json(&json!({ "peers": peers, "pending": pending })).map(|()| Verdict::Yes);
                 }
@@ -263,9 +264,9 @@ fn push(store: &mut Store, setup: &Setup, peer: &Peer, is_everything: bool) -> R
     if is_everything {
         left_out.extend(link.start_over(store)?.map(|cause| format!("it did not say what it has: {cause:#}")));
     }
-    left_out.extend(sync::publish(store, setup, &atlas, &revision, now)?);
+    left_out.extend(sync::publish(store, &setup.trust, &atlas, &revision, now)?);
     let pushed: Vec<Result<usize>> =
-        sync::owed(store, setup, peer)?.keys().map(|source| link.push(store, source)).collect();
+        sync::owed(store, &setup.trust, &peer.into())?.keys().map(|source| link.push(store, source)).collect();
     Ok(Exchanged { summary: format!("{} sent", pushed.into_iter().sum::<Result<usize>>()?), left_out })
 }
 

@@ -1,6 +1,7 @@
 //! The configuration file. `docs/configuration.md` describes each key.
 
 mod setup;
+mod trust;
 mod value;
 
 use std::collections::BTreeMap;
@@ -11,9 +12,11 @@ use anyhow::{Context, Result, bail, ensure};
 use lost_client::Url;
 use lost_proto::{CivicElement, ServerName, ServiceUrn};
 use lost_store::Location;
+use lost_sync::{Approve, Push};
 use serde::{Deserialize, Serialize};
 
 pub use setup::{Setup, read_certificates};
+pub use trust::{names_in, peer_of};
 pub use value::{OneOrMany, Span, Text};
 
 macro_rules! section {
@@ -119,6 +122,8 @@ section! {
     }
 }
 
+pub type CivicList = Vec<BTreeMap<value::Element, String>>;
+
 /// An address, or `"off"`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
@@ -144,15 +149,6 @@ pub struct Peer {
     pub pull_every: Option<Span>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Push {
-    #[default]
-    None,
-    Coverage,
-    Mappings,
-}
-
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Authority {
@@ -161,19 +157,17 @@ pub struct Authority {
     pub certificate: OneOrMany<PathBuf>,
     pub region: Option<PathBuf>,
     #[serde(default)]
-    pub civic: Vec<BTreeMap<value::Element, String>>,
+    pub civic: CivicList,
     #[serde(default = "yes")]
     pub signed: bool,
     #[serde(default)]
     pub approve: Approve,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Approve {
-    #[default]
-    Never,
-    ChangedUri,
+impl From<&Peer> for lost_sync::Peer {
+    fn from(peer: &Peer) -> Self {
+        Self { name: peer.name.0.clone(), push: peer.push, has_url: peer.url.is_some() }
+    }
 }
 
 fn yes() -> bool {
@@ -278,7 +272,7 @@ impl Config {
         for (service, uris) in &routing.default {
             let listed = uris.0.iter().flat_map(|uris| uris.split_whitespace());
             ensure!(
-                listed.clone().count() > 0 && listed.clone().all(lost_gis::check_uri),
+                listed.clone().count() > 0 && listed.clone().all(lost_atlas::check_uri),
                 "routing.default for {} is not a URI such as sip:psap@county.example",
                 service.0
             );

@@ -8,13 +8,13 @@ use anyhow::{Context, Result, ensure};
 use jiff::Timestamp;
 use lost_atlas::{Settings, Vocabulary};
 use lost_client::{Builder, Client};
+use lost_sync::Trust;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::WebPkiClientVerifier;
 use rustls::{RootCertStore, ServerConfig};
 
 use super::Config;
-use crate::sync::Trust;
 
 pub struct Setup {
     pub config: Config,
@@ -49,7 +49,7 @@ impl Setup {
             vocabulary: Arc::new(config.vocabulary()?),
             xml_limits,
             tls: server_tls(&config)?.map(Arc::new),
-            trust: Trust::new(&config)?,
+            trust: config.trust()?,
             token,
             expiries: expiries(&config)?,
             config,

@@ -123,7 +123,7 @@ impl Session {
             .certificate
             .as_ref()
             .filter(|_| is_sync)
-            .and_then(|certificate| crate::sync::peer_of(&setup.config, certificate));
+            .and_then(|certificate| crate::config::peer_of(&setup.config, certificate));
         if let Some(peer) = peer {
             self.slot.enter(Phase::Syncing);
             let patience = setup.config.sync.timeout.0;

@@ -15,7 +15,7 @@ use rayon::prelude::*;
 use super::snapshot::Snapshot;
 use super::{Metrics, Node, QueryLog, Serving, lock};
 use crate::config::Setup;
-use crate::{forest, sync};
+use crate::forest;
 
 /// How soon the loader looks at the store unasked, and how soon it tries a lost one again.
 const PAUSE: Duration = Duration::from_secs(1);
@@ -142,7 +142,7 @@ impl Loader {
         old: Option<&Serving>,
     ) -> Result<Arc<Atlas>, Error> {
         let (now, start, manifest) = (Timestamp::now(), Instant::now(), &head.revision.manifest);
-        let held = sync::held(store, &self.held)?;
+        let held = lost_sync::held(store, &self.held)?;
         // Unless a peer's change came between the two reads, which the next look takes up.
         if !head.is_whole_with(held.len()) && store.head()? == *head {
             return Err(Error::Unavailable(
@@ -172,7 +172,7 @@ impl Loader {
             let count = held.len() - keys.len();
             tracing::warn!(count, first = ?key, "mappings that are held lie in no authority's region, and are not served");
         }
-        let (believed, territory) = (sync::with_handovers(believed), store.territory(manifest)?);
+        let (believed, territory) = (lost_sync::planned::with_handovers(believed), store.territory(manifest)?);
         let atlas =
             Atlas::new(&territory, &store.stamps(&head.revision)?, &believed, addresses, setup.settings.clone(), now);
         let (boundaries, addresses, roads) =

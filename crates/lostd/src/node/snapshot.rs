@@ -5,8 +5,6 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use lost_store::{Error, Head, Location, Store};
 
-use crate::sync;
-
 /// The space of the ledger whose one entry tells a snapshot from a database.
 const MARK: &str = "snapshot";
 
@@ -24,7 +22,7 @@ impl Snapshot {
             return Self::write_whole(path, source, head);
         };
         if snapshot.head != *head {
-            source.snapshot_to(&mut snapshot.store, head, sync::SERVED)?;
+            source.snapshot_to(&mut snapshot.store, head, lost_sync::SERVED)?;
             snapshot.head = head.clone();
         }
         Ok(snapshot)
@@ -50,7 +48,7 @@ impl Snapshot {
             .prefix(".snapshot")
             .tempfile_in(std::path::absolute(path)?.parent().unwrap_or(path))?;
         let mut target = Store::create(&Location::File(fresh.path().into()))?;
-        source.snapshot_to(&mut target, head, sync::SERVED)?;
+        source.snapshot_to(&mut target, head, lost_sync::SERVED)?;
         target.write_ledger(|ledger| ledger.put(MARK, "", &()))?;
         fresh.persist(path)?;
         Ok(Self { path: path.into(), store: Store::open(&location)?, head: head.clone() })

@@ -11,11 +11,14 @@ use lost_client::{Client, Url};
 use lost_proto::Fault;
 use lost_proto::sync::{Document, Fingerprint, Message};
 use lost_store::Store;
+use lost_sync::{
+    Outcome, Push, acknowledge, fingerprints, forget_acknowledgements, next_batch, note_contact, owed, planned,
+    receive, reclaim,
+};
 use tokio::runtime::Runtime;
 
-use super::publish::reclaim;
-use super::{Outcome, Service, acknowledge, fingerprints, next_batch, offer, owed, planned, receive, state};
-use crate::config::{Peer, Push, Setup};
+use super::Service;
+use crate::config::{Peer, Setup};
 use crate::node::lower_priority;
 
 const PAUSE: Duration = Duration::from_secs(1);
@@ -48,7 +51,7 @@ impl<'a> Link<'a> {
         let reply = self.runtime.block_on(self.client.sync(self.url, message));
         if let Err(cause) = &reply {
             store.write_ledger(|ledger| {
-                state::note_contact(ledger, &self.peer.name.0, Some(cause.to_string()), Timestamp::now())
+                note_contact(ledger, &self.peer.name.0, Some(cause.to_string()), Timestamp::now())
             })?;
         }
         Ok(reply?)
@@ -57,7 +60,7 @@ impl<'a> Link<'a> {
     /// Sends all that the peer lacks of one source, and returns how many mappings that was.
     pub fn push(&self, store: &mut Store, source: &str) -> Result<usize> {
         let mut sent = 0;
-        while let Some(batch) = next_batch(store, self.setup, self.peer, source)? {
+        while let Some(batch) = next_batch(store, &self.setup.trust, &self.peer.into(), source)? {
             match self.exchange(store, &Message::Push(batch.documents.clone()))? {
                 // What it never had, it has now as good as deleted.
                 Message::Pushed | Message::NotDeleted { .. } => {
@@ -81,7 +84,7 @@ impl<'a> Link<'a> {
             .for_each(|print| print.last_updated = Timestamp::UNIX_EPOCH);
         let documents = self.get(store, listed);
         let kept = reclaim(store, &self.setup.trust, documents.as_deref().unwrap_or_default(), Timestamp::now())?;
-        offer::forget_acknowledgements(store, &self.peer.name.0, &kept)?;
+        forget_acknowledgements(store, &self.peer.name.0, &kept)?;
         Ok(documents.err())
     }
 
@@ -100,7 +103,7 @@ impl<'a> Link<'a> {
         for document in documents {
             by_source.entry(document.claimed_source()).or_default().push(document);
         }
-        store.write_ledger(|ledger| state::note_contact(ledger, name, None, Timestamp::now()))?;
+        store.write_ledger(|ledger| note_contact(ledger, name, None, Timestamp::now()))?;
         // One refused source holds up no other. What is known to be refused goes last, so that its error is the latest.
         let mut groups: Vec<_> = by_source.into_iter().collect();
         groups.sort_by_key(|(source, _)| !source.as_ref().is_some_and(|source| self.setup.trust.knows(source)));
@@ -243,7 +246,7 @@ fn attend(service: &Service, setup: &Setup, peer: &Peer, is_over: &AtomicBool) -
         }
         let held = store.head()?.held;
         if seen.replace(held) != Some(held) || pushes.values().any(Retry::is_due) {
-            let owed = owed(&mut store, setup, peer)?;
+            let owed = owed(&mut store, &setup.trust, &peer.into())?;
             pushes.retain(|source, _| owed.contains_key(source));
             for source in owed.into_keys() {
                 let retry = pushes.entry(source.clone()).or_insert_with(Retry::now);

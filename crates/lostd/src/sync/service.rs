@@ -9,9 +9,9 @@ use lost_atlas::Atlas;
 use lost_proto::sync::Message;
 use lost_proto::{Fault, FaultKind, Faults};
 use lost_store::{Ledger, Location, Store};
+use lost_sync::{Event, Outcome, answer_get, log_refusal, note_contact, planned, publish, receive};
 use tokio::sync::{Semaphore, oneshot};
 
-use super::{Outcome, answer_get, planned, publish, receive, state};
 use crate::config::Peer;
 use crate::node::{Counter, Node, lock, lower_priority};
 
@@ -35,7 +35,7 @@ impl Service {
         let (serving, now) = (self.node.serving.load_full(), Timestamp::now());
         if published.0.as_ptr() != Arc::as_ptr(&serving.atlas) || published.1.is_some_and(|until| until <= now) {
             // While the atlas is behind the store nothing is published, and the next one comes here in its turn.
-            for complaint in publish(store, &serving.setup, &serving.atlas, &serving.head.revision, now)? {
+            for complaint in publish(store, &serving.setup.trust, &serving.atlas, &serving.head.revision, now)? {
                 tracing::error!(cause = ?complaint, "a mapping is not published");
             }
             *published = (Arc::downgrade(&serving.atlas), serving.atlas.next_change(now));
@@ -95,19 +95,18 @@ impl Service {
             },
             Ok(Message::GetMappings(listed)) => {
                 let note = |ledger: &mut Ledger<'_>| {
-                    state::note_contact(ledger, name, None, now)
-                        .and_then(|()| planned::note_pull(ledger, name, &listed))
+                    note_contact(ledger, name, None, now).and_then(|()| planned::note_pull(ledger, name, &listed))
                 };
                 if store.write_ledger(note)? {
                     *lock(&self.published) = Default::default();
                 }
                 self.keep_published(&mut store)?;
-                Message::Mappings(answer_get(&mut store, &setup, peer, &listed)?)
+                Message::Mappings(answer_get(&mut store, &setup.trust, &peer.into(), &listed)?)
             }
             other => {
                 let fault =
                     other.err().unwrap_or_else(|| Fault::new(FaultKind::BadRequest, "this is a reply, not a request"));
-                let event = state::Event {
+                let event = Event {
                     time: now,
                     peer: name.to_string(),
                     outcome: "refused".into(),
@@ -115,8 +114,8 @@ impl Service {
                     detail: fault.message.clone(),
                 };
                 store.write_ledger(|ledger| {
-                    state::log_refusal(ledger, &event)
-                        .and_then(|()| state::note_contact(ledger, name, Some(fault.message.clone()), now))
+                    log_refusal(ledger, &event)
+                        .and_then(|()| note_contact(ledger, name, Some(fault.message.clone()), now))
                 })?;
                 return Ok(Err(fault));
             }

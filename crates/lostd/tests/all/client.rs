@@ -161,3 +161,66 @@ fn a_request_has_one_location_with_an_id_and_a_profile() {
     let written = Reply(lost_proto::Request::from(at(1.0, 2.0)).to_xml());
     assert_eq!(["id", "profile"].map(|name| written.attributes("location", name)), [["gps"], ["geodetic-2d"]]);
 }
+
+#[tokio::test]
+async fn a_redirect_is_remembered_for_its_location_until_the_answer_expires() {
+    for (year, times_asked) in [("2999", 2), ("2001", 3)] {
+        let asked = Arc::new(AtomicUsize::new(0));
+        let counted = asked.clone();
+        let guide = stand_in(move |_| {
+            counted.fetch_add(1, Relaxed);
+            format!(r#"<redirect {LOST} target="up.example" source="guide.example"/>"#)
+        });
+        let up = stand_in(move |_| sloppy("").replace("2999", year));
+        let client = Client::builder().pin("up.example".parse().unwrap(), up.parse().unwrap()).build().unwrap();
+        for lat in [1.0, 1.0, 2.0] {
+            client.find_service(&guide.parse().unwrap(), at(lat, 5.5)).await.unwrap();
+        }
+        assert_eq!(asked.load(Relaxed), times_asked);
+    }
+}
+
+#[tokio::test]
+async fn a_relative_http_redirect_is_followed() {
+    use std::io::Write;
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let url = format!("http://{}/old/lost", listener.local_addr().unwrap());
+    std::thread::spawn(move || {
+        for mut stream in listener.incoming().flatten().map(std::io::BufReader::new) {
+            let (status, body) = match Http::read(&mut stream).head.starts_with("post /new/lost ") {
+                true => ("200 OK", sloppy("")),
+                false => ("307 Moved\r\nLocation: ../new/lost", String::new()),
+            };
+            let length = body.len();
+            write!(
+                stream.get_mut(),
+                "HTTP/1.1 {status}\r\nConnection: close\r\nContent-Length: {length}\r\n\r\n{body}"
+            )
+            .unwrap();
+        }
+    });
+    let found = Client::builder().build().unwrap().find_service(&url.parse().unwrap(), at(1.0, 2.0)).await.unwrap();
+    assert_eq!(found.mappings[0].uris(), ["sip:up@psap.example"]);
+}
+
+#[test]
+#[ignore = "needs dnsmasq"]
+fn a_silent_name_server_behind_a_backup_costs_no_call_and_https_never_ends_in_http() {
+    let (folder, dns, silent) = (Folder::new(), free_port(), std::net::UdpSocket::bind("127.0.0.1:0").unwrap());
+    let (url, silent_port) = (stand_in(|_| sloppy("")), silent.local_addr().unwrap().port());
+    let lines = [
+        format!(
+            "port={dns}\nlisten-address=127.0.0.1\nbind-interfaces\nno-resolv\nno-hosts\nlocal=/example/\npid-file="
+        ),
+        format!("server=/silent.example/127.0.0.1#{silent_port}"),
+        format!("naptr-record=up.example,10,10,U,LoST:http,!.*!{url}!"),
+        "naptr-record=up.example,20,10,,LoST:http,,silent.example".into(),
+        "naptr-record=secure.example,10,10,,LoST:https,,up.example".into(),
+    ];
+    folder.write("dns.conf", lines.join("\n"));
+    folder.write("c.toml", format!("forest.dns = ['127.0.0.1:{dns}']"));
+    let mut dnsmasq = folder.spawn(folder.command("dnsmasq", "--no-daemon --conf-file=dns.conf"));
+    dnsmasq.wait_for("started");
+    folder.lostd("query --config c.toml --server up.example --at 1,1").exits(0).says(&["sip:up@"]);
+    folder.lostd("query --config c.toml --server secure.example --at 1,1").exits(1).says(&["cannot be found"]);
+}

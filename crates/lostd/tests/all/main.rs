@@ -15,7 +15,6 @@ mod http;
 mod intake;
 mod kit;
 mod lineage;
-mod mesh;
 mod operations;
 mod outside;
 mod provisioning;

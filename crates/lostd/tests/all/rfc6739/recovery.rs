@@ -101,3 +101,23 @@ fn a_lost_database_that_a_peer_begins_to_refill_does_not_replace_the_snapshot() 
     pair.folder.lostd("adopt --config east.toml").exits(0);
     eventually(|| pair.west_goes_to() == "first");
 }
+
+#[test]
+fn a_self_signed_key_is_changed_as_the_manual_has_it() {
+    let mut pair = pushing();
+    let [old, new] = [Folder::new(), Folder::new()].map(|keys| {
+        keys.lostd("sync keygen west.example --host 127.0.0.1").exits(0);
+        ["pem", "key"].map(|kind| keys.read(&format!("west.example.{kind}")))
+    });
+    pair.folder.write("old.pem", &old[0]);
+    pair.folder.write("new.pem", &new[0]);
+    pair.folder.write("both.pem", format!("{}{}", old[0], new[0]));
+    pair.edit("east.toml", "certificate = 'west.example.pem'", "certificate = ['old.pem', 'new.pem']");
+    pair.edit("east.toml", "ca = 'ca.pem'", "ca = 'both.pem'");
+    pair.restart();
+    for ([certificate, key], user) in [(old, "old"), (new, "new")] {
+        pair.folder.write("west.example.pem", certificate);
+        pair.folder.write("west.example.key", key);
+        pair.publish("1", user);
+    }
+}

@@ -7,13 +7,13 @@ use lost_geo::{Bounds, Footprint, Region, overlay};
 use lost_proto::{Boundary, CivicAddress, ServiceBoundary};
 use lost_store::{Error, Ledger};
 
-use super::state::{self, ENTRIES, Entry, Facts, Item, SERVED, VACATED};
+use crate::state::{self, ENTRIES, Entry, Facts, Item, SERVED, VACATED};
 
 /// Less is a border that was drawn again.
 const LEAST_M2: f64 = 100.0;
 
 /// What one source has said so far.
-pub(super) struct Past {
+pub(crate) struct Past {
     entries: Vec<Entry>,
     vacated: Vec<Entry>,
 }

@@ -5,10 +5,9 @@ use lost_store::{Error, Store};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::offer::lacking;
-pub use super::state::Event;
-use super::state::{self, CONTACTS, Contact, LOG, PENDING, Pending};
-use crate::config::Setup;
+use crate::offer::lacking;
+use crate::state::{self, CONTACTS, Contact, Event, LOG, PENDING, Pending};
+use crate::trust::Trust;
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct PeerStatus {
@@ -35,17 +34,17 @@ pub struct HeldChange {
     pub source_ids: Vec<String>,
 }
 
-pub fn peers(store: &mut Store, setup: &Setup) -> Result<Vec<PeerStatus>, Error> {
+pub fn peers(store: &mut Store, trust: &Trust, now: Timestamp) -> Result<Vec<PeerStatus>, Error> {
     store.read_ledger(|ledger| {
         let unsigned = state::unsigned(ledger)?;
         let status = |peer| {
-            let backlog = unsigned.len() + lacking(ledger, setup, peer)?.values().map(Vec::len).sum::<usize>();
-            let Contact { last_success, last_error } = ledger.get(CONTACTS, peer.name.0.as_str())?.unwrap_or_default();
-            let last_error = unsigned.first().map(|complaint| (Timestamp::now(), complaint.clone())).or(last_error);
+            let backlog = unsigned.len() + lacking(ledger, trust, peer)?.values().map(Vec::len).sum::<usize>();
+            let Contact { last_success, last_error } = ledger.get(CONTACTS, peer.name.as_str())?.unwrap_or_default();
+            let last_error = unsigned.first().map(|complaint| (now, complaint.clone())).or(last_error);
             let (last_error_time, last_error) = last_error.unzip();
-            Ok(PeerStatus { name: peer.name.0.to_string(), last_success, last_error, last_error_time, backlog })
+            Ok(PeerStatus { name: peer.name.to_string(), last_success, last_error, last_error_time, backlog })
         };
-        setup.config.sync.peers.iter().map(status).collect()
+        trust.peers.iter().map(status).collect()
     })
 }
 

@@ -1,23 +1,26 @@
 //! LoST-Sync over random meshes, through lost, repeated and reordered messages, restarts and deletions.
+#![allow(clippy::unwrap_used)]
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
+use lost_atlas::{Atlas, Boundary, Jurisdiction, Period, Record, Settings, Target};
+use lost_geo::{Region, position};
+use lost_proto::signature::{Certificate, SigningKey};
 use lost_proto::sync::Document;
-use lost_store::{Location, Store};
-use lostd::config::{Config, Peer, Setup};
-use lostd::sync::{self, Batch, Outcome};
+use lost_proto::{Polygon, Ring, ServerName, ServiceUrn};
+use lost_store::{Change, Draft, Location, Store};
+use lost_sync::{self as sync, Approve, Authority, Batch, Outcome, Peer, Push, Signer, Trust};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
-
-use crate::kit::*;
 
 const NODES: usize = 5;
 
 struct Node {
     location: Location,
     store: Store,
-    setup: Setup,
+    trust: Trust,
     /// The user part of the URI of each of its own mappings, by `sourceId`.
     own: BTreeMap<String, String>,
     /// The newest `lastUpdated` that it has served of each mapping, and whether that has gone since.
@@ -31,42 +34,51 @@ struct Mesh {
     now: Timestamp,
 }
 
-fn area(node: usize) -> Corners {
-    [node as f64, 50.0, node as f64 + 1.0, 51.0]
+fn name(node: usize) -> ServerName {
+    format!("n{node}.example").parse().unwrap()
+}
+
+fn area(node: usize) -> Vec<Polygon> {
+    let corners = [[0.0, 50.0], [1.0, 50.0], [1.0, 51.0], [0.0, 51.0]].map(|[x, y]| position([x + node as f64, y]));
+    vec![Polygon::new(Ring::new(corners.into()).unwrap(), Vec::new())]
 }
 
 fn number(peer: &Peer) -> usize {
-    peer.name.0.as_str()[1..2].parse().unwrap()
+    peer.name.as_str()[1..2].parse().unwrap()
 }
 
 impl Mesh {
     /// A ring, so that it is connected and has a cycle, with chords.
-    fn new(folder: &Folder, random: &mut StdRng) -> Self {
+    fn new(random: &mut StdRng) -> Self {
         let chords: Vec<bool> = (0..NODES * NODES).map(|_| random.random_bool(0.3)).collect();
         let is_linked =
             |a: usize, b: usize| (a + 1) % NODES == b || (b + 1) % NODES == a || chords[a.min(b) * NODES + a.max(b)];
+        let keys: Vec<_> =
+            (0..NODES).map(|node| rcgen::generate_simple_self_signed([name(node).to_string()]).unwrap()).collect();
+        let authority = |node: usize| Authority {
+            certificates: vec![Certificate::from_der(keys[node].cert.der()).unwrap()],
+            jurisdiction: Jurisdiction { region: Region::new(area(node)), civic: Vec::new() },
+            must_sign: true,
+            approve: Approve::Never,
+        };
         let node = |me: usize| {
-            let mut config = format!(
-                "name = 'n{me}.example'\n[tls]\ncertificate = 'n{me}.example.pem'\nkey = 'n{me}.example.key'\nca = 'ca.pem'\n"
-            );
-            config +=
-                &format!("[sync]\nsigning-certificate = 'n{me}.example.pem'\nsigning-key = 'n{me}.example.key'\n");
-            for other in (0..NODES).filter(|&other| other != me) {
-                config += &format!(
-                    "[[sync.authorities]]\nsource = 'n{other}.example'\ncertificate = 'n{other}.example.pem'\nregion = 'n{other}.geojson'\n"
-                );
-                if is_linked(me, other) {
-                    config += &format!(
-                        "[[sync.peers]]\nname = 'n{other}.example'\nurl = 'https://127.0.0.1:1/sync'\npush = 'mappings'\n"
-                    );
-                }
-            }
-            let setup = Setup::new(Config::load(Some(&folder.write("c.toml", config))).unwrap()).unwrap();
+            let others = (0..NODES).filter(|&other| other != me);
+            let peers = others.clone().filter(|&other| is_linked(me, other));
+            let trust = Trust {
+                name: name(me),
+                peers: peers.map(|other| Peer { name: name(other), push: Push::Mappings, has_url: true }).collect(),
+                authorities: others.map(|other| (name(other), authority(other))).collect(),
+                tolerance_m: 100.0,
+                signer: Signer::new(
+                    SigningKey::from_der(&keys[me].signing_key.serialize_der()).unwrap(),
+                    keys[me].cert.der(),
+                ),
+            };
             let location = Location::in_memory().unwrap();
             Node {
                 store: Store::open(&location).unwrap(),
                 location,
-                setup,
+                trust,
                 own: BTreeMap::new(),
                 seen: BTreeMap::new(),
             }
@@ -75,30 +87,46 @@ impl Mesh {
     }
 
     fn change(&mut self, at: usize, id: String, user: Option<String>) {
-        let Node { store, setup, own, .. } = &mut self.nodes[at];
+        let Node { store, trust, own, .. } = &mut self.nodes[at];
         own.remove(&id);
         own.extend(user.map(|user| (id, user)));
-        let features: Vec<_> =
-            own.iter().map(|(id, user)| with(zone(user, "sos", area(at)), &format!("sourceId={id}"))).collect();
-        let atlas = replace(store, &features, setup, self.now);
+        let mut draft = Draft::default();
+        for (id, user) in own.iter() {
+            let boundary = Boundary {
+                id: Some(id.clone()),
+                service: ServiceUrn::sos(),
+                target: Target::Uris(vec![format!("sip:{user}@psap.example")]),
+                display_names: Vec::new(),
+                service_number: None,
+                polygons: area(at),
+                civic: Vec::new(),
+                period: Period::ALWAYS,
+                repair: None,
+            };
+            draft.push("own", Record::Boundary(boundary)).unwrap();
+        }
+        draft.close().unwrap();
+        Change::replace(store, &draft, &["own".into()]).unwrap().commit(store, self.now).unwrap();
         let revision = store.head().unwrap().revision;
-        sync::publish(store, setup, &atlas, &revision, self.now).unwrap();
+        let (territory, stamps) = (store.territory(&revision.manifest).unwrap(), store.stamps(&revision).unwrap());
+        let atlas = Atlas::new(&territory, &stamps, &[], Arc::default(), Settings::new(name(at)), self.now);
+        sync::publish(store, trust, &atlas, &revision, self.now).unwrap();
     }
 
     fn send(&mut self, from: usize) {
-        let Node { store, setup, .. } = &mut self.nodes[from];
-        for peer in &setup.config.sync.peers {
-            for source in sync::owed(store, setup, peer).unwrap().keys() {
+        let Node { store, trust, .. } = &mut self.nodes[from];
+        for peer in &trust.peers {
+            for source in sync::owed(store, trust, peer).unwrap().keys() {
                 self.in_flight.extend(
-                    sync::next_batch(store, setup, peer, source).unwrap().map(|batch| (from, number(peer), batch)),
+                    sync::next_batch(store, trust, peer, source).unwrap().map(|batch| (from, number(peer), batch)),
                 );
             }
         }
     }
 
     fn take(&mut self, from: usize, to: usize, documents: &[Document]) {
-        let (sender, node) = (format!("n{from}.example").parse().unwrap(), &mut self.nodes[to]);
-        let outcome = sync::receive(&mut node.store, &node.setup.trust, &sender, documents, self.now).unwrap();
+        let (sender, node) = (name(from), &mut self.nodes[to]);
+        let outcome = sync::receive(&mut node.store, &node.trust, &sender, documents, self.now).unwrap();
         assert!(matches!(outcome, Outcome::Taken { .. }), "{outcome:?}");
         let held = sync::held(&mut node.store, &BTreeMap::new()).unwrap();
         let before = node.seen.clone();
@@ -113,35 +141,24 @@ impl Mesh {
     fn deliver(&mut self, (from, to, batch): &(usize, usize, Batch), is_acknowledged: bool) {
         self.take(*from, *to, &batch.documents);
         if is_acknowledged {
-            sync::acknowledge(
-                &mut self.nodes[*from].store,
-                &format!("n{to}.example").parse().unwrap(),
-                batch,
-                self.now,
-            )
-            .unwrap();
+            sync::acknowledge(&mut self.nodes[*from].store, &name(*to), batch, self.now).unwrap();
         }
     }
 
     fn pull(&mut self, to: usize) {
         let (listed, from) = (sync::fingerprints(&mut self.nodes[to].store).unwrap(), (to + 1) % NODES);
-        let Node { store, setup, .. } = &mut self.nodes[from];
-        let peer = setup.config.sync.peers.iter().find(|peer| number(peer) == to).unwrap();
-        let documents = sync::answer_get(store, setup, peer, &listed).unwrap();
+        let Node { store, trust, .. } = &mut self.nodes[from];
+        let peer = trust.peers.iter().find(|peer| number(peer) == to).unwrap();
+        let documents = sync::answer_get(store, trust, peer, &listed).unwrap();
         self.take(from, to, &documents);
     }
 }
 
 #[test]
 fn every_node_ends_with_the_same_mappings_and_the_traffic_stops() {
-    let folder = Folder::new();
-    for node in 0..NODES {
-        folder.lostd(&format!("sync keygen n{node}.example --ca ca")).exits(0);
-        folder.write(&format!("n{node}.geojson"), collection(&[zone("any", "sos", area(node))]));
-    }
     for seed in 0..6 {
         let mut random = StdRng::seed_from_u64(seed);
-        let mut mesh = Mesh::new(&folder, &mut random);
+        let mut mesh = Mesh::new(&mut random);
         for step in 0..250 {
             mesh.now += SignedDuration::from_secs(random.random_range(0..2));
             let at = random.random_range(0..NODES);

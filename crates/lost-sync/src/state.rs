@@ -10,47 +10,47 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 /// An [`Entry`] for each mapping and each deletion, ours and others', under [`key`].
-pub(super) const ENTRIES: &str = "entries";
+pub(crate) const ENTRIES: &str = "entries";
 /// Each entry's XML as it was signed, under the same key.
-pub(super) const DOCUMENTS: &str = "documents";
+pub(crate) const DOCUMENTS: &str = "documents";
 /// Others' mappings as they were verified, which is what the atlas is built from. The key ends in `lastUpdated`, so
 /// its value never changes.
 pub const SERVED: &str = "served";
 /// Each [`Pending`] change, under its number.
-pub(super) const PENDING: &str = "pending";
+pub(crate) const PENDING: &str = "pending";
 /// The newest [`Version`] that was held for approval, under [`key`], so that it is not asked about twice.
-pub(super) const ASKED: &str = "asked";
+pub(crate) const ASKED: &str = "asked";
 /// Each [`Item`] that only made room for one that was rejected, under [`key`], to come again with the next such change.
-pub(super) const POSTPONED: &str = "postponed";
+pub(crate) const POSTPONED: &str = "postponed";
 /// An [`Entry`] for each area that an update gave up unapproved, under the key that its mapping was served by.
-pub(super) const VACATED: &str = "vacated";
+pub(crate) const VACATED: &str = "vacated";
 /// The complaints about those of our mappings that cannot be signed, as one list under the empty key.
-pub(super) const UNSIGNED: &str = "unsigned";
+pub(crate) const UNSIGNED: &str = "unsigned";
 /// Each [`Event`], under its number.
-pub(super) const LOG: &str = "log";
+pub(crate) const LOG: &str = "log";
 const EVENTS_KEPT: u64 = 100_000;
 /// Each peer's [`Contact`], under its name.
-pub(super) const CONTACTS: &str = "contacts";
+pub(crate) const CONTACTS: &str = "contacts";
 
 /// The [`Version`] of each entry that a peer is known to have.
-pub(super) fn acknowledged(peer: &ServerName) -> String {
+pub(crate) fn acknowledged(peer: &ServerName) -> String {
     format!("acknowledged {peer}")
 }
 
-pub(super) fn key(source: &str, source_id: &str) -> String {
+pub(crate) fn key(source: &str, source_id: &str) -> String {
     format!("{source} {source_id}")
 }
 
 /// The greater wins: the later, then a deletion (RFC 6739, Figure 10), then one that can be passed on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(super) struct Version {
+pub(crate) struct Version {
     pub updated: Timestamp,
     pub is_deletion: bool,
     pub is_signed: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Entry {
+pub(crate) struct Entry {
     pub source: String,
     pub source_id: String,
     pub version: Version,
@@ -60,7 +60,7 @@ pub(super) struct Entry {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) enum Origin {
+pub(crate) enum Origin {
     /// With a digest of what was signed, and of the key.
     OurMapping(Digest),
     OurCoverage(Digest),
@@ -69,7 +69,7 @@ pub(super) enum Origin {
 
 /// What it takes to notice that a place's calls would go somewhere new.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Facts {
+pub(crate) struct Facts {
     pub service: String,
     /// Sorted. A coverage region has none.
     pub uris: Vec<String>,
@@ -80,14 +80,14 @@ pub(super) struct Facts {
 
 /// An entry with what goes with it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Item {
+pub(crate) struct Item {
     pub entry: Entry,
     pub document: String,
     pub served: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Pending {
+pub(crate) struct Pending {
     pub time: Timestamp,
     pub peer: String,
     pub source: String,
@@ -109,7 +109,7 @@ pub struct Event {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Contact {
+pub(crate) struct Contact {
     pub last_success: Option<Timestamp>,
     pub last_error: Option<(Timestamp, String)>,
 }
@@ -135,7 +135,7 @@ impl Entry {
 }
 
 /// Writes an item in place of whatever had its key.
-pub(super) fn store(ledger: &mut Ledger<'_>, item: &Item, old: Option<&Entry>) -> Result<(), Error> {
+pub(crate) fn store(ledger: &mut Ledger<'_>, item: &Item, old: Option<&Entry>) -> Result<(), Error> {
     if item.entry.is_planned() {
         ledger.require_newest_format()?;
     }
@@ -146,26 +146,26 @@ pub(super) fn store(ledger: &mut Ledger<'_>, item: &Item, old: Option<&Entry>) -
 }
 
 /// A number as a key that sorts as numbers do.
-pub(super) fn numbered(number: u64) -> String {
+pub(crate) fn numbered(number: u64) -> String {
     format!("{number:012}")
 }
 
 /// Puts an event on record, and returns its number.
-pub(super) fn log(ledger: &mut Ledger<'_>, event: &Event) -> Result<u64, Error> {
+pub(crate) fn log(ledger: &mut Ledger<'_>, event: &Event) -> Result<u64, Error> {
     let number = ledger.last::<Event>(LOG, 1)?.first().and_then(|(key, _)| key.parse::<u64>().ok()).unwrap_or(0) + 1;
     ledger.delete(LOG, &numbered(number.saturating_sub(EVENTS_KEPT)))?;
     ledger.put(LOG, &numbered(number), event).map(|()| number)
 }
 
 /// A peer tries again every minute, so the same refusal goes on record only once a day.
-pub(super) fn log_refusal(ledger: &mut Ledger<'_>, event: &Event) -> Result<(), Error> {
+pub fn log_refusal(ledger: &mut Ledger<'_>, event: &Event) -> Result<(), Error> {
     let is_repeat = |(_, known): &(String, Event)| {
         Event { time: event.time, ..known.clone() } == *event && event.time.duration_since(known.time).as_hours() < 24
     };
     if ledger.last(LOG, 64)?.iter().any(is_repeat) { Ok(()) } else { log(ledger, event).map(drop) }
 }
 
-pub(super) fn unsigned(ledger: &mut Ledger<'_>) -> Result<Vec<String>, Error> {
+pub(crate) fn unsigned(ledger: &mut Ledger<'_>) -> Result<Vec<String>, Error> {
     Ok(ledger.get(UNSIGNED, "")?.unwrap_or_default())
 }
 
@@ -187,7 +187,7 @@ pub fn forget(store: &mut Store, source: &ServerName, now: Timestamp) -> Result<
     })
 }
 
-pub(super) fn note_contact(
+pub fn note_contact(
     ledger: &mut Ledger<'_>,
     peer: &ServerName,
     error: Option<String>,
@@ -201,7 +201,7 @@ pub(super) fn note_contact(
     ledger.put(CONTACTS, peer.as_str(), &contact)
 }
 
-pub(super) fn read_served(xml: &str) -> Result<Mapping, Error> {
+pub(crate) fn read_served(xml: &str) -> Result<Mapping, Error> {
     let read = Mapping::all_from_xml(xml.as_bytes(), &Limits::default()).ok().and_then(|all| all.into_iter().next());
     read.ok_or_else(|| Error::Damaged("a mapping that is held cannot be read".into()))
 }

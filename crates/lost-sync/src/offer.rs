@@ -7,9 +7,9 @@ use lost_proto::ServerName;
 use lost_proto::sync::{Document, Fingerprint};
 use lost_store::{Error, Ledger, Store};
 
-use super::planned;
-use super::state::{self, ASKED, DOCUMENTS, ENTRIES, Entry, Origin, Version};
-use crate::config::{Peer, Push, Setup};
+use crate::planned;
+use crate::state::{self, ASKED, DOCUMENTS, ENTRIES, Entry, Origin, Version};
+use crate::trust::{Peer, Push, Trust};
 
 /// A push is closed once it is this long, so that a first exchange needs no vast message.
 const BATCH_BYTES: usize = 16 << 20;
@@ -26,7 +26,7 @@ fn is_for<'a>(
     peer: &'a Peer,
     has: impl Fn(&str) -> bool + 'a,
     entries: &[(String, Entry)],
-    setup: &'a Setup,
+    trust: &'a Trust,
     is_aware: bool,
 ) -> impl Fn(&str, &Entry) -> bool + 'a {
     let wants_coverage = peer.push == Push::Coverage;
@@ -37,8 +37,8 @@ fn is_for<'a>(
             Origin::OurMapping(_) => !wants_coverage || has_our_mappings,
             // Its own are what it needs to mend a restored database.
             Origin::Peer(_) => {
-                (!wants_coverage || has(key) || entry.source == peer.name.0.as_str())
-                    && entry.source.parse().is_ok_and(|source| setup.trust.knows(&source))
+                (!wants_coverage || has(key) || entry.source == peer.name.as_str())
+                    && entry.source.parse().is_ok_and(|source| trust.knows(&source))
             }
         };
         is_offered
@@ -48,20 +48,20 @@ fn is_for<'a>(
 }
 
 /// By source, with the deletions last, so that a replacement arrives before what it replaces goes.
-pub(super) fn lacking(
+pub(crate) fn lacking(
     ledger: &mut Ledger<'_>,
-    setup: &Setup,
+    trust: &Trust,
     peer: &Peer,
 ) -> Result<BTreeMap<String, Vec<Entry>>, Error> {
     let mut by_source: BTreeMap<String, Vec<Entry>> = BTreeMap::new();
-    if peer.push == Push::None || peer.url.is_none() {
+    if peer.push == Push::None || !peer.has_url {
         return Ok(by_source);
     }
-    let has: HashMap<String, Version> = ledger.all(&state::acknowledged(&peer.name.0))?.into_iter().collect();
+    let has: HashMap<String, Version> = ledger.all(&state::acknowledged(&peer.name))?.into_iter().collect();
     let entries = ledger.all::<Entry>(ENTRIES)?;
-    let may_have = is_for(peer, |key| has.contains_key(key), &entries, setup, planned::is_aware(ledger, &peer.name.0)?);
+    let may_have = is_for(peer, |key| has.contains_key(key), &entries, trust, planned::is_aware(ledger, &peer.name)?);
     for (key, entry) in entries.iter().cloned() {
-        let is_lacking = has.get(&key) < Some(&entry.version) && entry.source != peer.name.0.as_str();
+        let is_lacking = has.get(&key) < Some(&entry.version) && entry.source != peer.name.as_str();
         if is_lacking && may_have(&key, &entry) {
             by_source.entry(entry.source.clone()).or_default().push(entry);
         }
@@ -71,9 +71,9 @@ pub(super) fn lacking(
 }
 
 /// How many entries of each source the peer has yet to be pushed.
-pub fn owed(store: &mut Store, setup: &Setup, peer: &Peer) -> Result<BTreeMap<String, usize>, Error> {
+pub fn owed(store: &mut Store, trust: &Trust, peer: &Peer) -> Result<BTreeMap<String, usize>, Error> {
     store.read_ledger(|ledger| {
-        Ok(lacking(ledger, setup, peer)?.into_iter().map(|(source, entries)| (source, entries.len())).collect())
+        Ok(lacking(ledger, trust, peer)?.into_iter().map(|(source, entries)| (source, entries.len())).collect())
     })
 }
 
@@ -85,10 +85,10 @@ fn document(ledger: &mut Ledger<'_>, entry: &Entry) -> Result<Document, Error> {
 }
 
 /// Each source goes by itself, so that one that the peer refuses holds up no other.
-pub fn next_batch(store: &mut Store, setup: &Setup, peer: &Peer, source: &str) -> Result<Option<Batch>, Error> {
+pub fn next_batch(store: &mut Store, trust: &Trust, peer: &Peer, source: &str) -> Result<Option<Batch>, Error> {
     store.read_ledger(|ledger| {
         let (mut batch, mut bytes) = (Batch { documents: Vec::new(), versions: Vec::new() }, 0);
-        for entry in lacking(ledger, setup, peer)?.remove(source).unwrap_or_default() {
+        for entry in lacking(ledger, trust, peer)?.remove(source).unwrap_or_default() {
             let document = document(ledger, &entry)?;
             bytes += document.as_xml().len();
             batch.documents.push(document);
@@ -109,7 +109,7 @@ pub fn acknowledge(store: &mut Store, peer: &ServerName, batch: &Batch, now: Tim
 }
 
 /// Makes the next push send everything. `kept` are the keys of which the peer is known to have some version.
-pub(super) fn forget_acknowledgements(store: &mut Store, peer: &ServerName, kept: &[String]) -> Result<(), Error> {
+pub fn forget_acknowledgements(store: &mut Store, peer: &ServerName, kept: &[String]) -> Result<(), Error> {
     let (space, oldest) =
         (state::acknowledged(peer), Version { updated: Timestamp::UNIX_EPOCH, is_deletion: false, is_signed: false });
     store.write_ledger(|ledger| {
@@ -121,7 +121,7 @@ pub(super) fn forget_acknowledgements(store: &mut Store, peer: &ServerName, kept
 /// RFC 6739 §4.2: what the peer does not list or has an older version of, and the deletions of what it lists.
 pub fn answer_get(
     store: &mut Store,
-    setup: &Setup,
+    trust: &Trust,
     peer: &Peer,
     listed: &[Fingerprint],
 ) -> Result<Vec<Document>, Error> {
@@ -134,7 +134,7 @@ pub fn answer_get(
     store.read_ledger(|ledger| {
         let entries = ledger.all::<Entry>(ENTRIES)?;
         let may_have =
-            is_for(peer, |key| listed.contains_key(key), &entries, setup, planned::is_aware(ledger, &peer.name.0)?);
+            is_for(peer, |key| listed.contains_key(key), &entries, trust, planned::is_aware(ledger, &peer.name)?);
         entries
             .iter()
             .filter(is_wanted)

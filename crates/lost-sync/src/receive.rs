@@ -8,11 +8,11 @@ use lost_proto::{Fault, Mapping, ServerName};
 use lost_store::{Error, Ledger, Store};
 use rayon::prelude::*;
 
-use super::state::{
+use crate::state::{
     self, ASKED, ENTRIES, Entry, Event, Facts, Item, Origin, PENDING, POSTPONED, Pending, VACATED, Version,
 };
-use super::suspicion::Past;
-use super::trust::Trust;
+use crate::suspicion::Past;
+use crate::trust::Trust;
 
 #[derive(Debug)]
 pub enum Outcome {

@@ -18,16 +18,16 @@ const AWARE: &str = "aware";
 /// The source of a fingerprint that stands for no mapping, and by which a pull says so.
 const SIGN: &str = "planned.lostd.invalid";
 
-pub(super) fn sign() -> Option<Fingerprint> {
+pub fn sign() -> Option<Fingerprint> {
     Some(Fingerprint { source: SIGN.parse().ok()?, source_id: "1".into(), last_updated: Timestamp::UNIX_EPOCH })
 }
 
-pub(super) fn is_aware(ledger: &mut Ledger<'_>, peer: &ServerName) -> Result<bool, Error> {
+pub(crate) fn is_aware(ledger: &mut Ledger<'_>, peer: &ServerName) -> Result<bool, Error> {
     Ok(ledger.get::<()>(AWARE, peer.as_str())?.is_some())
 }
 
 /// Each pull says it anew, since a peer may change its software. Returns whether the peer has only now said so.
-pub(super) fn note_pull(ledger: &mut Ledger<'_>, peer: &ServerName, listed: &[Fingerprint]) -> Result<bool, Error> {
+pub fn note_pull(ledger: &mut Ledger<'_>, peer: &ServerName, listed: &[Fingerprint]) -> Result<bool, Error> {
     let (was_aware, says_so) = (is_aware(ledger, peer)?, listed.iter().any(|print| print.source.as_str() == SIGN));
     if says_so { ledger.put(AWARE, peer.as_str(), &()) } else { ledger.delete(AWARE, peer.as_str()) }?;
     Ok(says_so && !was_aware)
@@ -39,7 +39,7 @@ fn token(source_id: &str) -> String {
 }
 
 /// The extension for a zone that ends and has successors among those `to_come`.
-pub(super) fn handover(zone: &Zone, to_come: &[&Zone]) -> Option<Extension> {
+pub(crate) fn handover(zone: &Zone, to_come: &[&Zone]) -> Option<Extension> {
     let end = zone.period.expire()?;
     let succeeds = |next: &&&Zone| {
         let is_near =

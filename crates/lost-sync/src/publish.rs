@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use anyhow::Result;
 use jiff::{SignedDuration, Timestamp};
 use lost_atlas::{Atlas, Destination, Digest, Zone, boundary_key, covers, digest, planned_id};
 use lost_geo::overlay;
@@ -14,10 +13,9 @@ use lost_store::{Error, Ledger, Revision, Store};
 use rayon::iter::Either;
 use rayon::prelude::*;
 
-use super::planned;
-use super::state::{self, ENTRIES, Entry, Item, Origin, UNSIGNED, Version};
-use super::trust::Trust;
-use crate::config::{Push, Setup};
+use crate::planned;
+use crate::state::{self, ENTRIES, Entry, Item, Origin, UNSIGNED, Version};
+use crate::trust::{Push, Trust};
 
 /// How the `sourceId` of a coverage region begins.
 const COVERAGE: &str = "coverage:";
@@ -26,16 +24,16 @@ const COVERAGE: &str = "coverage:";
 /// Returns a complaint for each mapping that cannot be signed, which holds up no other.
 pub fn publish(
     store: &mut Store,
-    setup: &Setup,
+    trust: &Trust,
     atlas: &Atlas,
     revision: &Revision,
     now: Timestamp,
-) -> Result<Vec<String>> {
-    let Some(signer) = &setup.trust.signer else { return Ok(Vec::new()) };
+) -> Result<Vec<String>, Error> {
+    let Some(signer) = &trust.signer else { return Ok(Vec::new()) };
     if store.head()?.revision != *revision {
         return Ok(Vec::new());
     }
-    let (name, entries) = (setup.config.name(), store.read_ledger(|ledger| ledger.all::<Entry>(ENTRIES))?);
+    let (name, entries) = (&trust.name, store.read_ledger(|ledger| ledger.all::<Entry>(ENTRIES))?);
     let mut wanted: BTreeMap<String, (Origin, Mapping)> = BTreeMap::new();
     // With the certificate in it, a change of keys signs everything anew.
     let content = |parts: [String; 2]| digest(parts.into_iter().chain([signer.digest.to_string()]));
@@ -44,12 +42,7 @@ pub fn publish(
     let to_come: Vec<&Zone> = atlas.zones_to_come(now).filter(is_own).collect();
     // Planned mappings make the database one of format 2, which is not worth it while no peer would get them.
     let is_aware = |ledger: &mut Ledger<'_>| {
-        setup
-            .config
-            .sync
-            .peers
-            .iter()
-            .try_fold(false, |any, peer| Ok::<_, Error>(any || planned::is_aware(ledger, &peer.name.0)?))
+        trust.peers.iter().try_fold(false, |any, peer| Ok::<_, Error>(any || planned::is_aware(ledger, &peer.name)?))
     };
     let has_aware_peer = store.read_ledger(is_aware)?;
     for zone in atlas.zones(now).filter(is_own).chain(to_come.iter().copied().take_while(|_| has_aware_peer)) {
@@ -67,7 +60,7 @@ pub fn publish(
         let own = if id != zone.mapping.source_id() { own.with_last_updated(whole_seconds(now)) } else { own };
         wanted.insert(id, (origin, own.with_expires(expires).with_boundary(Some(Boundary::Value(Arc::new(value))))));
     }
-    for (service, value) in coverage(setup, atlas, &entries, now) {
+    for (service, value) in coverage(trust, atlas, &entries, now) {
         let (id, origin) =
             (format!("{COVERAGE}{service}"), Origin::OurCoverage(content([boundary_key(&value), String::new()])));
         let mapping =
@@ -119,7 +112,7 @@ pub fn publish(
 
 /// Takes note of what we once signed and no longer know of, as after a backup was restored. The next [`publish`] then
 /// signs the present state, or a deletion, with a later time. Returns the keys of all that are ours among `documents`.
-pub(super) fn reclaim(store: &mut Store, trust: &Trust, documents: &[Document], now: Timestamp) -> Result<Vec<String>> {
+pub fn reclaim(store: &mut Store, trust: &Trust, documents: &[Document], now: Timestamp) -> Result<Vec<String>, Error> {
     let own: Vec<_> = documents.iter().filter_map(|document| Some((trust.own(document, now)?, document))).collect();
     store.write_ledger(|ledger| {
         let mut keys = Vec::new();
@@ -157,22 +150,16 @@ fn whole_seconds(moment: Timestamp) -> Timestamp {
 
 /// For each top-level service: our boundaries, our provisioning boundary and our children's coverage regions.
 fn coverage(
-    setup: &Setup,
+    trust: &Trust,
     atlas: &Atlas,
     entries: &[(String, Entry)],
     now: Timestamp,
 ) -> Vec<(ServiceUrn, ServiceBoundary)> {
-    let told: Vec<&str> = setup
-        .config
-        .sync
-        .peers
-        .iter()
-        .filter(|peer| peer.push == Push::Coverage)
-        .map(|peer| peer.name.0.as_str())
-        .collect();
+    let told: Vec<&str> =
+        trust.peers.iter().filter(|peer| peer.push == Push::Coverage).map(|peer| peer.name.as_str()).collect();
     // Those whom we tell of our coverage are beside us or above us, so theirs is no part of it.
     let is_not_below = |server: &str| {
-        told.contains(&server) || setup.settings.parent.as_ref().is_some_and(|parent| parent.as_str() == server)
+        told.contains(&server) || atlas.settings().parent.as_ref().is_some_and(|parent| parent.as_str() == server)
     };
     let came_from_one = |zone: &Zone| {
         let found = entries.binary_search_by_key(
