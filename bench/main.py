@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import accuracy
+import agencies
 import drill
 import faults
 import latency
@@ -21,6 +22,7 @@ PARTS = {
     "boundaries": scale.boundaries,
     "sync": scale.sync,
     "accuracy": accuracy.run,
+    "agencies": agencies.run,
     "drill": drill.run,
     "faults": faults.run,
 }

@@ -50,6 +50,11 @@ groups:
         for: 5m
         labels: { severity: warning }
         annotations: { summary: "A changed URI waits for approval. See lostd sync pending." }
+      - alert: LostdDeliveryWaits
+        expr: lostd_deliveries_waiting > 0
+        for: 1h
+        labels: { severity: warning }
+        annotations: { summary: "An agency's file waits for an operator. See Agencies in the console." }
       - alert: LostdReloadFailed
         expr: increase(lostd_failed_reloads_total[1h]) > 0
         labels: { severity: warning }

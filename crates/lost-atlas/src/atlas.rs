@@ -28,6 +28,8 @@ pub struct Settings {
     /// How far from its road, and in from the road's ends, an interpolated address is put.
     pub road_offset_m: f64,
     pub max_similar: usize,
+    /// The most vertices in a boundary that is handed out.
+    pub boundary_vertices: Option<usize>,
 }
 
 impl Settings {
@@ -41,17 +43,18 @@ impl Settings {
             defaults: BTreeMap::new(),
             road_offset_m: 15.0,
             max_similar: 5,
+            boundary_vertices: None,
         }
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Atlas {
     pub(crate) settings: Settings,
-    pub(crate) services: Services,
-    pub(crate) provisioning: Vec<(Period, Region)>,
+    pub(crate) services: Arc<Services>,
+    pub(crate) provisioning: Arc<[(Period, Region)]>,
     pub(crate) addresses: Arc<AddressIndex>,
-    pub(crate) by_key: HashMap<String, Arc<ServiceBoundary>>,
+    pub(crate) by_key: Arc<HashMap<String, Arc<ServiceBoundary>>>,
     /// When zones begin and end, in order.
     pub(crate) changes: Vec<i64>,
 }
@@ -110,7 +113,13 @@ impl Atlas {
             .collect();
         let provisioning =
             territory.provisioning.iter().map(|area| (area.period, Region::new(area.polygons.clone()))).collect();
-        Self { settings, services, provisioning, addresses, by_key, changes }
+        Self { settings, services: Arc::new(services), provisioning, addresses, by_key: Arc::new(by_key), changes }
+    }
+
+    /// The same boundaries, which are shared. The index must have the same vocabulary.
+    #[must_use]
+    pub fn with_addresses(&self, addresses: Arc<AddressIndex>) -> Self {
+        Self { addresses, ..self.clone() }
     }
 
     pub fn settings(&self) -> &Settings {

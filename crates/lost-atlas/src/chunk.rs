@@ -3,10 +3,12 @@
 //! A chunk is one byte of format version, then a `Body` in postcard, compressed as an LZ4 block with its size in
 //! front. postcard has no field names, so any change to the types below is a new format version.
 
+use std::sync::Arc;
+
 use foldhash::fast::RandomState;
 use indexmap::IndexSet;
-use lost_address::{Group, NO_NUMBER, SegmentBuilder, pack, split_number, unpack};
-use lost_geo::pace;
+use lost_address::{AddressIndex, Group, NO_NUMBER, SegmentBuilder, Vocabulary, pack, split_number, unpack};
+use lost_geo::{Bounds, pace};
 use lost_proto::{CivicAddress, CivicElement, DisplayName, Polygon, Position, Ring};
 use serde::{Deserialize, Deserializer, Serialize};
 
@@ -31,6 +33,28 @@ pub struct Chunk {
     /// The digest of `bytes`.
     pub id: Digest,
     pub bytes: Vec<u8>,
+    pub outline: Outline,
+}
+
+/// What a chunk's addresses and roads are about, so that a change reads only the chunks that it can touch.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Outline {
+    /// Each state and town, as they are written.
+    pub towns: Vec<[String; 2]>,
+    /// West, south, east and north.
+    corners: [f64; 4],
+    pub periods: Vec<Period>,
+}
+
+impl Outline {
+    pub fn of(bytes: &[u8]) -> Result<Self, Unreadable> {
+        Ok(Body::decode(bytes)?.outline())
+    }
+
+    pub fn bounds(&self) -> Bounds {
+        let [west, south, east, north] = self.corners;
+        Bounds { west, south, east, north }
+    }
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -215,7 +239,7 @@ impl Open {
             Body { sets: self.sets.into_iter().collect(), periods: self.periods.into_iter().collect(), ..self.body };
         let plain = postcard::to_stdvec(&body).expect("vectors and strings always serialise");
         let bytes = [&[FORMAT], &lz4_flex::compress_prepend_size(&plain)[..]].concat();
-        Chunk { kind, id: digest([&bytes[..]]), bytes }
+        Chunk { kind, id: digest([&bytes[..]]), bytes, outline: body.outline() }
     }
 }
 
@@ -224,6 +248,26 @@ fn pair(position: Position) -> [f64; 2] {
 }
 
 impl Body {
+    fn outline(&self) -> Outline {
+        let sides = self.roads.iter().flat_map(|row| row.sides.map(|(sets, _)| sets));
+        let rows =
+            self.addresses.iter().map(|row| row.sets).chain(sides).chain(self.aliases.iter().map(|row| row.sets));
+        let places: IndexSet<u32, RandomState> = rows.map(|[place, ..]| place).collect();
+        let town = |&set: &u32| {
+            let place: CivicAddress = unpack(&self.sets[set as usize]).collect();
+            [CivicElement::A1, CivicElement::A3].map(|part| place.get(part).unwrap_or_default().to_owned())
+        };
+        let towns: IndexSet<_, RandomState> = places.iter().map(town).collect();
+        let positions =
+            self.addresses.iter().map(|row| &row.position).chain(self.roads.iter().flat_map(|row| &row.line));
+        let Bounds { west, south, east, north } = Bounds::around(positions.map(|&[lat, lon]| [lon, lat]));
+        Outline {
+            towns: towns.into_iter().collect(),
+            corners: [west, south, east, north],
+            periods: self.periods.clone(),
+        }
+    }
+
     /// Afterwards every row's numbers are within `sets` and `periods`, and every road has a line.
     fn decode(bytes: &[u8]) -> Result<Self, Unreadable> {
         let packed = bytes.strip_prefix(&[FORMAT]).ok_or(Unreadable)?;
@@ -262,6 +306,17 @@ pub fn index(bytes: &[u8], segment: &mut SegmentBuilder) -> Result<(), Unreadabl
         segment.add_alias(row.name.clone(), row.road.as_deref(), [place, name], period(row.period));
     }
     Ok(())
+}
+
+/// An index of a few records.
+pub(crate) fn index_of(records: impl Iterator<Item = Record>, vocabulary: &Arc<Vocabulary>, at: i64) -> AddressIndex {
+    let now = jiff::Timestamp::from_second(at).unwrap_or_default();
+    let (mut writer, mut segment) = (Writer::default(), SegmentBuilder::new(vocabulary.clone(), now, 0));
+    let full: Vec<Chunk> = records.filter_map(|record| writer.push(record)).collect();
+    for chunk in full.into_iter().chain(writer.finish()) {
+        index(&chunk.bytes, &mut segment).expect("what was just written can be read");
+    }
+    AddressIndex::new(vocabulary.clone(), vec![Arc::new(segment.finish([0; 20]))])
 }
 
 /// The records of a chunk.

@@ -40,6 +40,10 @@ impl Completeness {
             let lacking = roads - ranged;
             format!("{layer}: {lacking} of {roads} roads have no range of numbers; --set names the columns of from_l, to_l, from_r and to_r")
         });
-        numbers.into_iter().chain(ranges).map(|message| Finding::new(Kind::IncompleteLayer, message))
+        let layer = layer.to_owned();
+        numbers
+            .into_iter()
+            .chain(ranges)
+            .map(move |message| Finding::new(Kind::IncompleteLayer, message).in_layer(&layer))
     }
 }

@@ -98,8 +98,10 @@ impl<W: Write> GeoJson<W> {
             finding.service.as_ref().map(|service| service.as_str()),
             finding.region.as_ref().map(|region| region.area()),
         );
-        let properties =
-            json!({ "kind": finding.kind.name(), "message": finding.message, "service": service, "area_m2": area });
+        let (kind, message) = (finding.kind.name(), &finding.message);
+        let mut properties = json!({ "kind": kind, "message": message, "service": service, "area_m2": area });
+        properties["date"] = json!(finding.date.map(|date| date.to_string()));
+        properties["agencies"] = Vec::from_iter(finding.agencies.iter().cloned()).join(", ").into();
         let geometry =
             finding.region.as_ref().map(|region| multi_polygon(region.polygons())).or(finding.place.map(point));
         self.feature(object(properties), geometry.unwrap_or_default())

@@ -1,22 +1,25 @@
-//! An import, a removal or a rollback: what it would do, and committing it as one revision.
-
-use std::sync::Arc;
+//! An import, a removal or a rollback: planning it, and committing it as one revision.
 
 use jiff::Timestamp;
 use lost_atlas::chunk::{self, Kind};
-use lost_atlas::impact::{Comparison, Impact};
-use lost_atlas::{Atlas, Digest, Record, Settings, Stamps, Territory, digest};
+use lost_atlas::{Digest, Record, Territory, digest};
 
 use crate::revision::encode;
 use crate::sql::Access;
-use crate::{Draft, Error, Manifest, Revision, Store};
+use crate::{Draft, Error, Manifest, Provenance, Revision, Store, agency_of, layer_name};
 
 pub struct Change<'a> {
     /// The revision that it was planned against.
     pub base: Revision,
     pub summary: String,
-    manifest: Manifest,
-    draft: Option<&'a Draft>,
+    pub provenance: Provenance,
+    pub manifest: Manifest,
+    pub(crate) draft: Option<&'a Draft>,
+}
+
+/// An agency may name its layer in full, or without itself in front.
+fn own_layer(agency: Option<&str>, layer: &str) -> String {
+    layer_name(agency.filter(|_| agency_of(layer) != agency), layer)
 }
 
 impl<'a> Change<'a> {
@@ -27,7 +30,10 @@ impl<'a> Change<'a> {
         // The layer `x` becomes `x/table` when its file gains a second table, and back when it loses it.
         let is_within = |inner: &str, outer: &str| {
             inner.strip_prefix(outer).is_some_and(|rest| rest.starts_with('/'))
-                && draft.chosen_name.as_ref().is_none_or(|chosen| outer.starts_with(chosen))
+                && draft
+                    .chosen_name
+                    .as_ref()
+                    .is_none_or(|chosen| outer.starts_with(&layer_name(draft.agency.as_deref(), chosen)))
         };
         manifest.0.retain(|name, stored| {
             let mut renamed = draft.layers.iter().filter(|(new, _)| is_within(new, name) || is_within(name, new));
@@ -38,7 +44,7 @@ impl<'a> Change<'a> {
             .iter()
             .filter(|&(name, layer)| manifest.0.insert(name.clone(), layer.clone()).as_ref() != Some(layer));
         let summary = changed.map(|(name, layer)| format!("{name} ({})", layer.counts)).collect::<Vec<_>>().join(", ");
-        let mut change = Self { base, summary: format!("import {summary}"), manifest, draft: Some(draft) };
+        let mut change = Self::new(base, format!("import {summary}"), manifest, Some(draft));
         if let removed @ [_, ..] = &change.removed()[..] {
             change.summary += &format!(", in place of {}", removed.join(", "));
         }
@@ -50,6 +56,12 @@ impl<'a> Change<'a> {
         self.base.manifest.0.keys().filter(|name| !self.manifest.0.contains_key(*name)).cloned().collect()
     }
 
+    /// The layers that come, go or change.
+    fn changed(&self) -> Vec<&String> {
+        let (old, new) = (&self.base.manifest.0, &self.manifest.0);
+        old.keys().chain(new.keys()).filter(|name| old.get(*name) != new.get(*name)).collect()
+    }
+
     /// An import that also removes those of the `former` layers that the draft does not have.
     pub fn replace(store: &mut Store, draft: &'a Draft, former: &[String]) -> Result<Self, Error> {
         let mut change = Self::import(store, draft)?;
@@ -58,8 +70,8 @@ impl<'a> Change<'a> {
     }
 
     /// Removes a layer, or by its stem all the layers of a file.
-    pub fn remove(store: &mut Store, name: &str) -> Result<Self, Error> {
-        let base = store.head()?.revision;
+    pub fn remove(store: &mut Store, agency: Option<&str>, name: &str) -> Result<Self, Error> {
+        let (base, name) = (store.head()?.revision, &own_layer(agency, name));
         let mut manifest = base.manifest.clone();
         if manifest.0.remove(name).is_none() {
             manifest.0.retain(|layer, _| !layer.starts_with(&format!("{name}/")));
@@ -67,29 +79,58 @@ impl<'a> Change<'a> {
         if manifest == base.manifest {
             return Err(Error::NoLayer { name: name.into(), known: manifest.0.into_keys().collect() });
         }
-        Ok(Self { base, summary: format!("remove {name}"), manifest, draft: None })
+        Ok(Self::new(base, format!("remove {name}"), manifest, None))
     }
 
-    /// Brings back the layers of an earlier revision, as a new one.
-    pub fn rollback(store: &mut Store, number: u64) -> Result<Self, Error> {
-        Ok(Self {
-            base: store.head()?.revision,
-            summary: format!("roll back to revision {number}"),
-            manifest: store.revision(number)?.manifest,
-            draft: None,
-        })
+    /// Brings back the layers of an earlier revision, as a new one: all, or an agency's, or one and those under it.
+    pub fn rollback(store: &mut Store, number: u64, agency: Option<&str>, layer: Option<&str>) -> Result<Self, Error> {
+        let (base, then) = (store.head()?.revision, store.revision(number)?.manifest);
+        let layer = layer.map(|layer| own_layer(agency, layer));
+        let is_chosen = |name: &str| match &layer {
+            Some(layer) => name.strip_prefix(layer).is_some_and(|rest| rest.is_empty() || rest.starts_with('/')),
+            None => agency.is_none() || agency_of(name) == agency,
+        };
+        if let Some(name) =
+            layer.clone().filter(|_| !base.manifest.0.keys().chain(then.0.keys()).any(|name| is_chosen(name)))
+        {
+            return Err(Error::NoLayer { name, known: base.manifest.0.into_keys().collect() });
+        }
+        let mut manifest = base.manifest.only(|name| !is_chosen(name));
+        manifest.0.extend(then.only(is_chosen).0);
+        let what = layer.as_deref().or(agency).map(|what| format!(" {what}")).unwrap_or_default();
+        Ok(Self::new(base, format!("roll back{what} to revision {number}"), manifest, None))
+    }
+
+    /// From any revision to any other, to be weighed and not committed.
+    pub fn between(base: Revision, other: &Revision) -> Self {
+        Self::new(base, String::new(), other.manifest.clone(), None)
+    }
+
+    fn new(base: Revision, summary: String, manifest: Manifest, draft: Option<&'a Draft>) -> Self {
+        Self { base, summary, provenance: Provenance::default(), manifest, draft }
     }
 
     pub fn is_empty(&self) -> bool {
         self.manifest == self.base.manifest
     }
 
-    fn records(&self, store: &mut Store, id: Digest) -> Result<Vec<Record>, Error> {
-        let drafted = self.draft.and_then(|draft| draft.chunk(id)).transpose()?;
-        Ok(chunk::records(&drafted.map_or_else(|| store.chunk(id), Ok)?)?)
+    pub(crate) fn records(&self, store: &mut Store, id: Digest) -> Result<Vec<Record>, Error> {
+        Ok(chunk::records(&store.chunk_of(self.draft, id)?)?)
     }
 
-    fn territory(&self, store: &mut Store) -> Result<Territory, Error> {
+    /// Goes through the records of the layers that come or change, each with its layer's name.
+    pub fn arrivals(&self, store: &mut Store, mut visit: impl FnMut(&str, Record)) -> Result<(), Error> {
+        for (name, layer) in
+            self.manifest.0.iter().filter(|(name, layer)| self.base.manifest.0.get(*name) != Some(layer))
+        {
+            for &(_, id) in &layer.chunks {
+                self.records(store, id)?.into_iter().for_each(|record| visit(name, record));
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn territory(&self, store: &mut Store) -> Result<Territory, Error> {
         let mut territory = Territory::default();
         for id in self.manifest.chunks(Kind::Areas) {
             self.records(store, id)?.into_iter().for_each(|record| territory.add(record));
@@ -97,39 +138,8 @@ impl<'a> Change<'a> {
         Ok(territory)
     }
 
-    fn keeps_areas(&self) -> bool {
+    pub(crate) fn keeps_areas(&self) -> bool {
         self.manifest.chunks(Kind::Areas) == self.base.manifest.chunks(Kind::Areas)
-    }
-
-    /// `progress` is told how many of how many chunks of addresses are done.
-    pub fn impact(
-        &self,
-        store: &mut Store,
-        settings: &Settings,
-        now: Timestamp,
-        progress: &mut dyn FnMut(usize, usize),
-    ) -> Result<Impact, Error> {
-        let (old, new) = (self.base.manifest.chunks(Kind::Streets), self.manifest.chunks(Kind::Streets));
-        let takes_nothing_away = self.keeps_areas() && old.iter().all(|id| new.contains(id));
-        if takes_nothing_away || self.base.manifest.0.is_empty() {
-            return Ok(Impact::default());
-        }
-        let settings = Settings { parent: None, ..settings.clone() };
-        let atlas = |territory: Territory| {
-            Atlas::new(&territory, &Stamps::default(), &[], Arc::default(), settings.clone(), now)
-        };
-        let before = atlas(store.territory(&self.base.manifest)?);
-        let after = (!self.keeps_areas()).then(|| self.territory(store).map(atlas)).transpose()?;
-        let mut comparison = Comparison::new(&before, after.as_ref().unwrap_or(&before), now);
-        let leaving: Vec<Digest> = old.iter().copied().filter(|id| !new.contains(id)).collect();
-        let needed: Vec<Digest> = new.iter().copied().filter(|id| old.contains(id) || !leaving.is_empty()).collect();
-        for (done, id) in leaving.iter().chain(&needed).enumerate() {
-            progress(done, leaving.len() + needed.len());
-            self.records(store, *id)?
-                .iter()
-                .for_each(|record| comparison.add(record, old.contains(id), new.contains(id)));
-        }
-        Ok(comparison.finish())
     }
 
     /// The new revision's number, or none if nothing changes. Fails with [`Error::Overtaken`] if the store has moved on
@@ -147,6 +157,7 @@ impl<'a> Change<'a> {
             summary: self.summary.clone(),
             manifest: self.manifest.clone(),
             stamps: stamps.as_ref().map(|bytes| digest([bytes])).or(self.base.stamps),
+            provenance: self.provenance.clone(),
         };
         store.transaction(Access::Write, |store| {
             if store.current()?.revision != self.base {
@@ -158,6 +169,8 @@ impl<'a> Change<'a> {
                 // Only a prune can have taken away a chunk that the plan counted on.
                 store.put_chunk(id, || Ok(new().ok_or(Error::Damaged(format!("the chunk {id} is missing")))??))?;
             }
+            store.put_outlines(&revision.manifest.chunks(Kind::Streets), self.draft)?;
+            self.provenance.agency.iter().try_for_each(|agency| store.supersede(agency, &self.changed()))?;
             store.put_revision(&revision).map(|()| Some(revision.number))
         })
     }

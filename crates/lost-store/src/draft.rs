@@ -5,11 +5,11 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 
-use lost_atlas::chunk::{Chunk, Writer};
+use lost_atlas::chunk::{Chunk, Outline, Writer};
 use lost_atlas::{Digest, Record};
 
-use crate::Layer;
 use crate::revision::Options;
+use crate::{Layer, layer_name};
 
 /// So many bytes of chunks stay in memory before the file is begun.
 const IN_MEMORY: usize = 8 << 20;
@@ -19,8 +19,11 @@ pub struct Draft {
     pub(crate) layers: BTreeMap<String, Layer>,
     /// The name that the user gave its layers, if they are not named after their files.
     pub chosen_name: Option<String>,
+    /// Whose layers they are.
+    pub agency: Option<String>,
+    pub(crate) outlines: HashMap<Digest, Outline>,
     /// The layer that is being written.
-    open: Option<(String, Writer)>,
+    open: Option<(String, Box<Writer>)>,
     chunks: HashMap<Digest, Spooled>,
     spool: Option<File>,
     spooled: u64,
@@ -33,14 +36,23 @@ enum Spooled {
 }
 
 impl Draft {
+    pub fn of_agency(agency: Option<&str>) -> Self {
+        Self { agency: agency.map(Into::into), ..Self::default() }
+    }
+
     pub fn push(&mut self, layer: &str, record: Record) -> io::Result<()> {
-        if self.open.as_ref().is_none_or(|(name, _)| name != layer) {
-            self.close()?;
-            self.layers.entry(layer.into()).or_default();
+        let prefix = self.agency.as_ref().map_or(0, |agency| agency.len() + 1);
+        let (name, mut writer) = match self.open.take_if(|(name, _)| name[prefix..] == *layer) {
+            Some(open) => open,
+            None => self.close().map(|()| (layer_name(self.agency.as_deref(), layer), Box::default()))?,
+        };
+        match self.layers.get_mut(&name) {
+            Some(layer) => layer.counts.add(&record),
+            None => self.layers.entry(name.clone()).or_default().counts.add(&record),
         }
-        self.layers.get_mut(layer).into_iter().for_each(|layer| layer.counts.add(&record));
-        let full = self.open.get_or_insert_with(|| (layer.into(), Writer::default())).1.push(record);
-        full.map_or(Ok(()), |chunk| self.keep(layer, chunk))
+        writer.push(record).map(|chunk| self.keep(&name, chunk)).transpose()?;
+        self.open = Some((name, writer));
+        Ok(())
     }
 
     /// To be called after the last record.
@@ -51,7 +63,10 @@ impl Draft {
 
     /// Keeps the options that a layer was read with.
     pub fn remember(&mut self, layer: &str, options: &Options) {
-        self.layers.get_mut(layer).into_iter().for_each(|layer| layer.options.clone_from(options));
+        self.layers
+            .get_mut(&layer_name(self.agency.as_deref(), layer))
+            .into_iter()
+            .for_each(|layer| layer.options.clone_from(options));
     }
 
     pub fn layers(&self) -> &BTreeMap<String, Layer> {
@@ -60,16 +75,21 @@ impl Draft {
 
     fn keep(&mut self, layer: &str, chunk: Chunk) -> io::Result<()> {
         self.layers.entry(layer.into()).or_default().chunks.push((chunk.kind, chunk.id));
-        self.kept += chunk.bytes.len();
+        self.outlines.insert(chunk.id, chunk.outline);
+        self.spool(chunk.id, chunk.bytes)
+    }
+
+    pub(crate) fn spool(&mut self, id: Digest, bytes: Vec<u8>) -> io::Result<()> {
+        self.kept += bytes.len();
         let spooled = if self.kept <= IN_MEMORY {
-            Spooled::Kept(chunk.bytes)
+            Spooled::Kept(bytes)
         } else {
             let spool = self.spool.take().map_or_else(tempfile::tempfile, Ok)?;
-            self.spool.insert(spool).write_all(&chunk.bytes)?;
-            self.spooled += chunk.bytes.len() as u64;
-            Spooled::At(self.spooled - chunk.bytes.len() as u64, chunk.bytes.len())
+            self.spool.insert(spool).write_all(&bytes)?;
+            self.spooled += bytes.len() as u64;
+            Spooled::At(self.spooled - bytes.len() as u64, bytes.len())
         };
-        self.chunks.insert(chunk.id, spooled);
+        self.chunks.insert(id, spooled);
         Ok(())
     }
 

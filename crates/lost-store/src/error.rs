@@ -12,6 +12,8 @@ pub enum Error {
     Damaged(String),
     #[error("there is no revision {0}\n  lostd history lists them")]
     NoRevision(u64),
+    #[error("no revision that is kept is as old as {0}\n  lostd history lists them")]
+    NoRevisionAt(jiff::Timestamp),
     #[error("there is no layer {name}\n  the layers are: {}", known.join(", "))]
     NoLayer { name: String, known: Vec<String> },
     #[error("another change was committed first")]

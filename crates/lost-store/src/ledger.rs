@@ -1,5 +1,4 @@
-//! The state of LoST-Sync: values under keys, in named spaces. It has no revisions, since a peer's word cannot be
-//! rolled back.
+//! State that has no revisions, such as that of LoST-Sync: values under keys, in named spaces.
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -9,7 +8,7 @@ use crate::sql::{Access, Param};
 use crate::{Error, Store};
 
 /// A transaction on that state.
-pub struct Ledger<'a>(&'a mut Store);
+pub struct Ledger<'a>(pub(crate) &'a mut Store);
 
 impl Store {
     /// `work` sees one state throughout.
@@ -46,6 +45,10 @@ impl Ledger<'_> {
     pub fn delete(&mut self, space: &str, key: &str) -> Result<(), Error> {
         let params = [Param::Text(space), Param::Bytes(key.as_bytes())];
         self.0.sql.query("DELETE FROM lostd_sync WHERE space = $1 AND key = $2", &params).map(drop)
+    }
+
+    pub fn clear(&mut self, space: &str) -> Result<(), Error> {
+        self.0.sql.query("DELETE FROM lostd_sync WHERE space = $1", &[Param::Text(space)]).map(drop)
     }
 
     pub fn keys(&mut self, space: &str) -> Result<Vec<String>, Error> {

@@ -44,6 +44,11 @@ impl Head {
         self.revision.number == 0 && self.held == 0
     }
 
+    /// It changes with each `lostd adopt`.
+    pub fn adoption(&self) -> i64 {
+        self.lineage.adopted
+    }
+
     /// Whether `count` can be all the mappings that it holds. A dump is restored one table at a time.
     pub fn is_whole_with(&self, count: usize) -> bool {
         self.lineage.mark == 0 || self.lineage.size == count as i64

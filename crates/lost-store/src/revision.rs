@@ -20,6 +20,31 @@ pub struct Revision {
     pub manifest: Manifest,
     /// The chunk that holds each mapping's `lastUpdated`.
     pub(crate) stamps: Option<Digest>,
+    /// It is stored behind the revision, and format 1 has none.
+    #[serde(skip)]
+    pub provenance: Provenance,
+}
+
+/// Who made a change, for whom, why and from what.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Provenance {
+    pub by: Option<String>,
+    pub agency: Option<String>,
+    pub note: Option<String>,
+    /// Each file's name and SHA-256.
+    pub files: Vec<(String, String)>,
+    /// The operator who published what was held back.
+    pub approved_by: Option<String>,
+}
+
+/// An agency's layers are named `AGENCY:LAYER`, so equal file names never meet.
+pub fn layer_name(agency: Option<&str>, layer: &str) -> String {
+    agency.map_or(layer.into(), |agency| format!("{agency}:{layer}"))
+}
+
+/// What stands before the colon in a layer's name. It is an agency if the configuration has one of that name.
+pub fn agency_of(layer: &str) -> Option<&str> {
+    layer.split_once(':').map(|(agency, _)| agency)
 }
 
 /// The layers, by name.
@@ -56,9 +81,29 @@ pub struct Head {
 }
 
 impl Manifest {
-    /// What each layer was read with.
-    pub fn options(&self) -> BTreeMap<String, Options> {
-        self.0.iter().map(|(name, layer)| (name.clone(), layer.options.clone())).collect()
+    /// What each layer was read with. An agency's go by their own names.
+    pub fn options(&self, agency: Option<&str>) -> BTreeMap<String, Options> {
+        let prefix = layer_name(agency, "");
+        self.0
+            .iter()
+            .filter_map(|(name, layer)| Some((name.strip_prefix(&prefix)?.into(), layer.options.clone())))
+            .collect()
+    }
+
+    #[must_use]
+    pub fn only(&self, is_kept: impl Fn(&str) -> bool) -> Self {
+        Self(
+            self.0
+                .iter()
+                .filter(|(name, _)| is_kept(name))
+                .map(|(name, layer)| (name.clone(), layer.clone()))
+                .collect(),
+        )
+    }
+
+    #[must_use]
+    pub fn of_agency(&self, agency: &str) -> Self {
+        self.only(|name| agency_of(name) == Some(agency))
     }
 
     pub fn chunks(&self, kind: Kind) -> Vec<Digest> {
@@ -73,20 +118,24 @@ impl Layer {
 }
 
 impl Revision {
-    pub(crate) fn has_options(&self) -> bool {
-        self.manifest.0.values().any(|layer| !layer.options.is_empty())
+    pub(crate) fn needs_format_2(&self) -> bool {
+        self.provenance != Provenance::default() || self.manifest.0.values().any(|layer| !layer.options.is_empty())
     }
 
-    /// Format 2 is format 1 followed by each layer's options, if any has some.
+    /// Format 2 is format 1 followed by each layer's options, and then the provenance.
     pub(crate) fn sealed(&self) -> Vec<u8> {
         let options: Vec<&Options> = self.manifest.0.values().map(|layer| &layer.options).collect();
-        if self.has_options() { seal(b"", &(self, options)) } else { seal(b"", self) }
+        if self.needs_format_2() { seal(b"", &(self, options, &self.provenance)) } else { seal(b"", self) }
     }
 
     pub(crate) fn unsealed(sealed: &[u8], what: &str) -> Result<Self, Error> {
         let (mut revision, rest) =
             postcard::take_from_bytes::<Self>(opened(b"", sealed, what)?).map_err(|_| unreadable(what))?;
-        let options: Vec<Options> = if rest.is_empty() { Vec::new() } else { decode(rest, what)? };
+        if rest.is_empty() {
+            return Ok(revision);
+        }
+        let (options, rest): (Vec<Options>, _) = postcard::take_from_bytes(rest).map_err(|_| unreadable(what))?;
+        revision.provenance = if rest.is_empty() { Provenance::default() } else { decode(rest, what)? };
         revision.manifest.0.values_mut().zip(options).for_each(|(layer, options)| layer.options = options);
         Ok(revision)
     }

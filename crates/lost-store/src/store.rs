@@ -15,8 +15,8 @@ use crate::sql::{Access, Param, SCHEMA, Sql};
 use crate::sqlite::Sqlite;
 use crate::{Error, Head, Location, Manifest, Revision};
 
-/// The newest format of databases and snapshots. One stays at format 1, which every release reads, until a layer in it
-/// remembers options, or LoST-Sync stores a planned mapping.
+/// The newest format of databases and snapshots. One stays at format 1, which every release reads, until a revision
+/// is made in it, or something else is stored that format 1 has no place for.
 pub const FORMAT: i64 = 2;
 
 pub struct Store {
@@ -127,7 +127,7 @@ impl Store {
             &[Param::Int(revision.number as i64), Param::Bytes(&revision.sealed())],
         )?;
         self.identify()?;
-        if revision.has_options() {
+        if revision.needs_format_2() {
             self.set_meta("format", FORMAT)?;
         }
         self.set_meta("revision", revision.number as i64)
@@ -227,6 +227,7 @@ impl Store {
         for id in self.bytes("SELECT id FROM lostd_chunks", &[])?.iter().filter(|id| !needed.contains(*id)) {
             self.sql.query("DELETE FROM lostd_chunks WHERE id = $1", &[Param::Bytes(id)])?;
         }
+        self.forget_outlines_but(kept.iter().flat_map(Revision::needs))?;
         Ok(old.len())
     }
 

@@ -38,6 +38,12 @@ fn name(node: usize) -> ServerName {
     format!("n{node}.example").parse().unwrap()
 }
 
+fn key_pair(node: usize) -> rcgen::CertifiedKey<rcgen::KeyPair> {
+    let signing_key = rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap();
+    let cert = rcgen::CertificateParams::new([name(node).to_string()]).unwrap().self_signed(&signing_key).unwrap();
+    rcgen::CertifiedKey { cert, signing_key }
+}
+
 fn area(node: usize) -> Vec<Polygon> {
     let corners = [[0.0, 50.0], [1.0, 50.0], [1.0, 51.0], [0.0, 51.0]].map(|[x, y]| position([x + node as f64, y]));
     vec![Polygon::new(Ring::new(corners.into()).unwrap(), Vec::new())]
@@ -54,7 +60,7 @@ impl Mesh {
         let is_linked =
             |a: usize, b: usize| (a + 1) % NODES == b || (b + 1) % NODES == a || chords[a.min(b) * NODES + a.max(b)];
         let keys: Vec<_> =
-            (0..NODES).map(|node| rcgen::generate_simple_self_signed([name(node).to_string()]).unwrap()).collect();
+            (0..NODES).map(|node| key_pair(node)).collect();
         let authority = |node: usize| Authority {
             certificates: vec![Certificate::from_der(keys[node].cert.der()).unwrap()],
             jurisdiction: Jurisdiction { region: Region::new(area(node)), civic: Vec::new() },

@@ -165,6 +165,62 @@ test("a peer's change waits until it is approved", async (t) => {
   assert.doesNotMatch(pending(), /sip:moved/);
 });
 
+/** With SCREENSHOTS, keeps a picture of the page in that folder. */
+async function picture(page, name) {
+  if (process.env.SCREENSHOTS) await page.waitForTimeout(700).then(() => page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`) }));
+}
+
+test("a county's file waits, and an operator sees it on the map and turns it down", async (t) => {
+  cpSync(new URL("../../../examples/state", import.meta.url), cwd, { recursive: true });
+  for (const name of ["operator", "birch"]) writeFileSync(join(cwd, `${name}.token`), `token-of-${name}`);
+  for (const name of ["larch", "birch"]) execFileSync(process.env.LOSTD, ["import", `${name}/NG911.geojson`, "--agency", name, "--note", NAME, "--config", "state.toml"], { cwd });
+  const url = await serve("--config", "state.toml");
+  async function signIn(name) {
+    const tab = await open(t, url);
+    await tab.press("Sign in");
+    await tab.page.getByLabel("Token", { exact: true }).fill(`token-of-${name}`);
+    await tab.press("Use the token");
+    await tab.page.getByRole("button", { name: "Sign out" }).waitFor();
+    return tab;
+  }
+  const county = await signIn("birch");
+  await county.page.getByText("gis@birch.example, for birch").waitFor();
+  await county.page.locator("#canvas").click();
+  await county.shows("Birch County 911");
+  await county.page.getByText("On another day").click();
+  await county.page.getByLabel("Revision").fill("1");
+  await county.page.keyboard.press("Tab");
+  await county.shows("No route");
+  await picture(county.page, "past");
+  await county.press("Publish", "link");
+  await county.page.locator("input[type=file]").setInputFiles(join(cwd, "mistake/NG911.geojson"));
+  await county.press("See what would change");
+  await county.shows("in that of larch");
+  assert.equal(await county.page.getByLabel("That is meant").count(), 0);
+  await picture(county.page, "held");
+  await county.press("Send it to an operator");
+  await county.shows("This waits for an operator");
+
+  const operator = await signIn("operator");
+  await operator.press("Agencies", "link");
+  await operator.shows("Last delivery");
+  await picture(operator.page, "agencies");
+  await operator.press("See it on the map");
+  await operator.shows("Outside the region");
+  await operator.page.getByLabel("say why").fill(NAME);
+  await picture(operator.page, "waiting");
+  await operator.press("Turn it down");
+  await operator.shows("Nothing waits");
+  await operator.press("History", "link");
+  await operator.shows(NAME);
+  await picture(operator.page, "history");
+  await operator.press("What it changed");
+  await operator.shows("Newly routed");
+
+  await county.press("Agencies", "link");
+  await county.shows(NAME);
+});
+
 test("an empty server and one that has gone say what to do", async (t) => {
   const { shows, press } = await open(t, await serve("--db", "empty.db"));
   await press("History", "link");

@@ -128,6 +128,13 @@ impl Atlas {
         explain().unwrap_or_default()
     }
 
+    /// Our own mapping or coverage region for an address, if it has one.
+    pub(crate) fn zone_of(&self, address: &Place, service: &lost_proto::ServiceUrn, at: i64) -> Option<&Zone> {
+        let mut search = Search::new(self, address, at, Effort::Full).ok()?;
+        let choice = search.choose(&self.services.chain(service), &[], true).ok()??;
+        choice.hits.first().filter(|_| matches!(choice.step, Step::Own | Step::Coverage)).map(|hit| hit.zone)
+    }
+
     fn respond(
         &self,
         request: &Request,

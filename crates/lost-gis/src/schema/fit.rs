@@ -107,7 +107,7 @@ pub(super) fn fit(holds: &Holds, values: &[String]) -> Fit {
         ),
         Holds::Field(What::Parity) => telling(most(&|value| value::parity(value).is_some())),
         Holds::Field(what @ (What::Effective | What::Expire)) => {
-            // A spreadsheet's count of days is a date too, so that it is reported and not passed over.
+            // A spreadsheet's count of days is a date too.
             let is_serial = |value: &str| value.parse::<f64>().is_ok_and(|days| (20_000.0..80_000.0).contains(&days));
             let is_date =
                 |value: &str| is_serial(value) || value.len() >= 6 && date::parse(value, None) != Err(Unclear::NoDate);

@@ -67,11 +67,7 @@ fn a_note_under_a_list_of_towns_is_no_boundary() {
 }
 
 #[test]
-fn a_guessed_date_that_cannot_be_read_is_never_passed_over() {
+fn a_spreadsheets_count_of_days_is_a_date() {
     let table = b"STREET,HOUSENUM,EXP_DATE,lat,lon\nMain St,1,43915,43,-90\nMain St,3,,43,-90\n";
-    let said = match read_with(&[("a.csv", table)], &lost_gis::Reading::default()) {
-        Ok((_, report)) => format!("{:?}", report.layers[0].skipped),
-        Err(refusal) => refusal,
-    };
-    assert!(said.contains("date"), "{said}");
+    assert_eq!(read_with(&[("a.csv", table)], &lost_gis::Reading::default()).unwrap().1.layers[0].expired, 1);
 }

@@ -11,7 +11,7 @@ macro_rules! assets {
 }
 
 const ASSETS: &[(&str, &str)] = assets!(
-    "index.html" "console.css" "icon.svg" "api.js" "call.js" "dom.js" "findings.js" "history.js" "impact.js" "main.js"
+    "index.html" "console.css" "icon.svg" "agencies.js" "api.js" "call.js" "dom.js" "findings.js" "history.js" "impact.js" "main.js"
     "map.js" "matching.js" "paint.js" "publish.js" "status.js" "tiles.js" "view.js"
 );
 

@@ -1,30 +1,30 @@
-//! Findings, history and the state of the sync.
+//! Findings, and the state of the sync.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use axum::extract::{Path, State};
+use axum::extract::{Extension, Path, Query, State};
 use axum::http::StatusCode;
 use jiff::Timestamp;
-use lost_atlas::check::Finding;
 use lost_store::Revision;
-use serde::Serialize;
-use utoipa::ToSchema;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
 
+use super::guard::Caller;
 use super::map::Shape;
 use super::{Admin, Problem, Reply};
 use crate::node::lock;
-use crate::provision::{self, Action, Applied, Terms};
-use crate::report::{ChangeReport, FindingReport, History};
+use crate::provision;
+use crate::report::FindingReport;
 use lost_sync::status::{self, HeldChange, PeerStatus};
 use lost_sync::{Decision, Event};
 
-/// Of each kind of finding, and of the areas of a change, a page can show this many.
+/// Of each kind of finding a page can show this many.
 const MOST_SHOWN: usize = 300;
 
 /// The findings of one revision, kept because they take a while.
 #[derive(Clone)]
-pub(super) struct Checked(Revision, Arc<Vec<Finding>>);
+pub(super) struct Checked(Revision, pub Arc<lost_atlas::check::Checked>, std::sync::Weak<crate::config::Setup>);
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct Findings {
@@ -33,6 +33,15 @@ pub(super) struct Findings {
     counts: BTreeMap<&'static str, usize>,
     /// The first 300 of each kind.
     findings: Vec<Numbered>,
+    /// The reroutes that are dated ahead, which are no faults.
+    planned: Vec<String>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub(super) struct Whose {
+    /// Only this agency's.
+    agency: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -42,34 +51,49 @@ struct Numbered {
     finding: FindingReport,
 }
 
-fn checked(admin: &Admin) -> Result<Checked, Problem> {
+pub(super) fn checked(admin: &Admin) -> Result<Checked, Problem> {
     let (serving, mut kept) = (admin.serving()?, lock(&admin.findings));
     let revision = &serving.head.revision;
-    if let Some(checked) = kept.clone().filter(|checked| checked.0 == *revision) {
+    if let Some(checked) =
+        kept.clone().filter(|checked| checked.0 == *revision && checked.2.as_ptr() == Arc::as_ptr(&serving.setup))
+    {
         return Ok(checked);
     }
     let found = provision::check(
         &mut admin.store()?,
         &revision.manifest,
-        &serving.setup.config,
+        (&serving.setup.config, &serving.setup.agencies),
         Some(serving.atlas.addresses().clone()),
         &mut |_, _, _| {},
     );
     let found = found.map_err(|cause| Problem::new(StatusCode::SERVICE_UNAVAILABLE, format!("{cause:#}")))?;
-    Ok(kept.insert(Checked(revision.clone(), Arc::new(found))).clone())
+    Ok(kept.insert(Checked(revision.clone(), Arc::new(found), Arc::downgrade(&serving.setup))).clone())
 }
 
 /// What `lostd check` finds in the revision that is served.
-#[utoipa::path(get, path = "/findings", responses((status = 200, body = Findings), (status = 503, body = Problem)))]
-pub(super) async fn findings(State(admin): State<Arc<Admin>>) -> Reply<Findings> {
+#[utoipa::path(get, path = "/findings", params(Whose), responses((status = 200, body = Findings), (status = 503, body = Problem)))]
+pub(super) async fn findings(
+    State(admin): State<Arc<Admin>>,
+    Query(Whose { agency }): Query<Whose>,
+) -> Reply<Findings> {
     admin
-        .work(|admin| {
-            let (Checked(revision, all), mut counts, mut findings) = (checked(admin)?, BTreeMap::new(), Vec::new());
-            for (number, finding) in all.iter().enumerate() {
+        .work(move |admin| {
+            let (Checked(revision, all, _), mut counts, mut findings) = (checked(admin)?, BTreeMap::new(), Vec::new());
+            for (number, finding) in all
+                .findings
+                .iter()
+                .enumerate()
+                .filter(|(_, own)| agency.as_ref().is_none_or(|name| own.agencies.contains(name)))
+            {
                 let count = counts.entry(finding.kind.name()).and_modify(|count| *count += 1).or_insert(1);
                 findings.extend((*count <= MOST_SHOWN).then(|| Numbered { number, finding: finding.into() }));
             }
-            Ok(Findings { revision: revision.number, counts, findings })
+            Ok(Findings {
+                revision: revision.number,
+                counts,
+                findings,
+                planned: all.planned.iter().take(MOST_SHOWN).cloned().collect(),
+            })
         })
         .await
 }
@@ -87,76 +111,13 @@ pub(super) async fn finding(State(admin): State<Arc<Admin>>, Path(number): Path<
         .work(move |admin| {
             checked(admin)?
                 .1
+                .findings
                 .get(number)
                 .and_then(|finding| finding.region.as_ref())
                 .map(|region| Shape::of(region, 20_000.0))
                 .ok_or_else(missing)
         })
         .await
-}
-
-/// What `lostd history --json` prints.
-#[utoipa::path(get, path = "/history", responses((status = 200, body = History), (status = 503, body = Problem)))]
-pub(super) async fn history(State(admin): State<Arc<Admin>>) -> Reply<History> {
-    admin.work(|admin| Ok(admin.store()?.history()?.into())).await
-}
-
-/// What `lostd import --json` prints, and the areas to draw.
-#[derive(Serialize, ToSchema)]
-pub(super) struct Drawn {
-    #[serde(flatten)]
-    report: ChangeReport,
-    /// The largest 300 of each.
-    rerouted: Vec<Shape>,
-    unrouted: Vec<Shape>,
-}
-
-impl Drawn {
-    pub fn new(applied: &Applied, read: &lost_gis::Report) -> Self {
-        let shapes = |keeps_a_route: bool| {
-            let moves = applied
-                .impact
-                .services
-                .iter()
-                .flat_map(|service| &service.moves)
-                .filter(|((_, to), _)| to.is_some() == keeps_a_route);
-            let mut regions: Vec<_> = moves.flat_map(|(_, amount)| &amount.regions).collect();
-            regions.sort_by(|a, b| b.area().total_cmp(&a.area()));
-            let pixels = if regions.len() > 30 { 400.0 } else { 4000.0 };
-            regions.into_iter().take(MOST_SHOWN).map(|region| Shape::of(region, pixels)).collect()
-        };
-        Self { report: ChangeReport::new(applied, read), rerouted: shapes(true), unrouted: shapes(false) }
-    }
-}
-
-async fn roll_back(admin: Arc<Admin>, revision: u64, is_dry_run: bool) -> Reply<Drawn> {
-    admin
-        .work(move |admin| {
-            let applied = provision::apply(
-                &mut admin.store()?,
-                &admin.setup().config,
-                Action::Rollback(revision),
-                Terms { is_dry_run, ..Terms::default() },
-                &mut |_, _, _| {},
-            )?;
-            applied
-                .revision
-                .inspect(|new| tracing::info!(to = revision, revision = new, "rolled back through the admin API"));
-            Ok(Drawn::new(&applied, &lost_gis::Report::default()))
-        })
-        .await
-}
-
-/// What a rollback to this revision would do.
-#[utoipa::path(get, path = "/history/{revision}/rollback", params(("revision" = u64, Path)), responses((status = 200, body = Drawn), (status = 404, body = Problem)))]
-pub(super) async fn rollback_impact(State(admin): State<Arc<Admin>>, Path(revision): Path<u64>) -> Reply<Drawn> {
-    roll_back(admin, revision, true).await
-}
-
-/// Brings back this revision's data, as a new revision.
-#[utoipa::path(post, path = "/history/{revision}/rollback", security(("token" = [])), params(("revision" = u64, Path)), responses((status = 200, body = Drawn), (status = 404, body = Problem)))]
-pub(super) async fn rollback(State(admin): State<Arc<Admin>>, Path(revision): Path<u64>) -> Reply<Drawn> {
-    roll_back(admin, revision, false).await
 }
 
 #[derive(Serialize, ToSchema)]
@@ -182,7 +143,8 @@ pub(super) async fn sync(State(admin): State<Arc<Admin>>) -> Reply<SyncState> {
     admin.work(sync_state).await
 }
 
-async fn decide(admin: Arc<Admin>, number: u64, decision: Decision) -> Reply<SyncState> {
+async fn decide(admin: Arc<Admin>, caller: Caller, number: u64, decision: Decision) -> Reply<SyncState> {
+    caller.must_be_operator()?;
     let gone = || {
         Problem::new(StatusCode::NOT_FOUND, "No change with this number waits. Someone may have decided it already.")
     };
@@ -199,12 +161,20 @@ async fn decide(admin: Arc<Admin>, number: u64, decision: Decision) -> Reply<Syn
 
 /// Applies a change that waits.
 #[utoipa::path(post, path = "/sync/pending/{number}/approve", security(("token" = [])), params(("number" = u64, Path)), responses((status = 200, body = SyncState), (status = 404, body = Problem)))]
-pub(super) async fn approve(State(admin): State<Arc<Admin>>, Path(number): Path<u64>) -> Reply<SyncState> {
-    decide(admin, number, Decision::Approve).await
+pub(super) async fn approve(
+    State(admin): State<Arc<Admin>>,
+    Extension(caller): Extension<Caller>,
+    Path(number): Path<u64>,
+) -> Reply<SyncState> {
+    decide(admin, caller, number, Decision::Approve).await
 }
 
 /// Drops a change that waits.
 #[utoipa::path(post, path = "/sync/pending/{number}/reject", security(("token" = [])), params(("number" = u64, Path)), responses((status = 200, body = SyncState), (status = 404, body = Problem)))]
-pub(super) async fn reject(State(admin): State<Arc<Admin>>, Path(number): Path<u64>) -> Reply<SyncState> {
-    decide(admin, number, Decision::Reject).await
+pub(super) async fn reject(
+    State(admin): State<Arc<Admin>>,
+    Extension(caller): Extension<Caller>,
+    Path(number): Path<u64>,
+) -> Reply<SyncState> {
+    decide(admin, caller, number, Decision::Reject).await
 }

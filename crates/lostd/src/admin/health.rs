@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Json;
-use axum::extract::State;
+use axum::extract::{Extension, State};
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
@@ -15,6 +15,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
+use super::guard::Caller;
 use super::{Admin, Problem, Reply, map};
 use crate::node::Exposition;
 use crate::report;
@@ -99,6 +100,13 @@ pub(super) async fn metrics(State(admin): State<Arc<Admin>>) -> Result<impl Into
             });
         }
     }
+    if !serving.setup.agencies.is_empty() && node.trouble().is_none() {
+        let read = admin.clone().work(|admin| Ok(admin.store()?.deliveries()?));
+        if let Ok(Ok(Json(all))) = tokio::time::timeout(Duration::from_secs(2), read).await {
+            let waiting = all.iter().filter(|delivery| delivery.refusal.is_none()).count();
+            out.gauge("lostd_deliveries_waiting", "Agencies' imports that wait for an operator.", waiting);
+        }
+    }
     Ok(([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], out.text))
 }
 
@@ -115,6 +123,9 @@ pub(super) struct Status {
     has_database: bool,
     /// False when no token is configured.
     is_writable: bool,
+    /// Who asks, if they have shown a token.
+    user: Option<User>,
+    agencies: Vec<String>,
     /// LoST requests since the start.
     requests: u64,
     addresses: usize,
@@ -130,6 +141,15 @@ pub(super) struct Status {
 }
 
 #[derive(Serialize, ToSchema)]
+struct User {
+    name: String,
+    /// Null for an operator.
+    agency: Option<String>,
+    /// West, south, east and north of the agency's region.
+    bounds: Option<[f64; 4]>,
+}
+
+#[derive(Serialize, ToSchema)]
 struct Service {
     urn: String,
     mappings: usize,
@@ -140,7 +160,7 @@ struct Service {
 
 /// What the server holds, and how it is doing.
 #[utoipa::path(get, path = "/status", responses((status = 200, body = Status), (status = 503, body = Problem)))]
-pub(super) async fn status(State(admin): State<Arc<Admin>>) -> Reply<Status> {
+pub(super) async fn status(State(admin): State<Arc<Admin>>, Extension(caller): Extension<Caller>) -> Reply<Status> {
     admin
         .work(|admin| {
             let (running, serving, now) = (admin.running()?, admin.serving()?, Timestamp::now());
@@ -161,7 +181,12 @@ pub(super) async fn status(State(admin): State<Arc<Admin>>) -> Reply<Status> {
                     .map(|time| time.to_string()),
                 trouble: running.server.node.trouble(),
                 has_database: !matches!(running.location, Location::Memory(..)),
-                is_writable: serving.setup.token.is_some(),
+                is_writable: !serving.setup.tokens.is_empty(),
+                agencies: serving.setup.agencies.iter().map(|agency| agency.name.clone()).collect(),
+                user: caller.0.map(|crate::config::User { name, agency }| {
+                    let own = serving.setup.agencies.iter().find(|own| Some(&own.name) == agency.as_ref());
+                    User { name, bounds: own.and_then(|own| map::corners(own.jurisdiction.region.bounds())), agency }
+                }),
                 requests: running.server.node.metrics.requests(),
                 addresses: atlas.addresses().address_count(),
                 roads: atlas.addresses().road_count(),

@@ -1,7 +1,9 @@
 //! The admin listener: health, metrics, the console and its API. It has threads of its own, so none of its work delays
 //! a call.
 
+mod agencies;
 mod assets;
+mod changes;
 mod data;
 mod guard;
 mod health;
@@ -41,6 +43,9 @@ pub struct Admin {
     running: OnceLock<Running>,
     findings: Mutex<Option<data::Checked>>,
     uploads: upload::Uploads,
+    recalled: Mutex<Option<trial::Recalled>>,
+    /// Changes take turns, since one that is overtaken has to be weighed again.
+    changing: Arc<tokio::sync::Mutex<()>>,
 }
 
 struct Running {
@@ -89,6 +94,9 @@ impl From<lost_store::Error> for Problem {
             lost_store::Error::NoRevision(number) => {
                 Self::new(StatusCode::NOT_FOUND, format!("There is no revision {number}."))
             }
+            missing @ (lost_store::Error::NoLayer { .. } | lost_store::Error::NoRevisionAt(_)) => {
+                Self::new(StatusCode::NOT_FOUND, missing)
+            }
             lost_store::Error::Overtaken => {
                 Self::new(StatusCode::CONFLICT, "The data has changed since the impact was shown. Look at it again.")
             }
@@ -99,8 +107,9 @@ impl From<lost_store::Error> for Problem {
 
 /// Starts listening at once, so that `/healthz` answers while the data loads.
 pub fn start(socket: TcpSocket, first_setup: Arc<Setup>) -> Result<Arc<Admin>> {
-    let (findings, uploads, running) = Default::default();
-    let admin = Arc::new(Admin { address: socket.local_addr()?, first_setup, running, findings, uploads });
+    let (findings, uploads, running, recalled, changing) = Default::default();
+    let admin =
+        Arc::new(Admin { address: socket.local_addr()?, first_setup, running, findings, uploads, recalled, changing });
     let runtime = tokio::runtime::Builder::new_current_thread()
         .max_blocking_threads(8)
         .thread_name("console")
@@ -119,8 +128,15 @@ fn router(admin: Arc<Admin>) -> Router {
         .routes(routes!(trial::trial))
         .routes(routes!(data::findings))
         .routes(routes!(data::finding))
-        .routes(routes!(data::history))
-        .routes(routes!(data::rollback_impact, data::rollback))
+        .routes(routes!(changes::history))
+        .routes(routes!(changes::revision))
+        .routes(routes!(changes::rollback_impact, changes::rollback))
+        .routes(routes!(changes::removal_impact, changes::remove))
+        .routes(routes!(agencies::agencies))
+        .routes(routes!(agencies::deliveries))
+        .routes(routes!(agencies::delivery))
+        .routes(routes!(agencies::publish_delivery))
+        .routes(routes!(agencies::turn_down))
         .routes(routes!(data::sync))
         .routes(routes!(data::approve))
         .routes(routes!(data::reject))
@@ -193,6 +209,15 @@ impl Admin {
 
     fn store(&self) -> Result<Store, Problem> {
         Ok(Store::open(&self.running()?.location)?)
+    }
+
+    /// The same as [`work`](Self::work), after the changes that came before it.
+    async fn change<T: Send + 'static>(
+        self: Arc<Self>,
+        work: impl FnOnce(&Self) -> Result<T, Problem> + Send + 'static,
+    ) -> Reply<T> {
+        let turn = self.changing.clone().lock_owned().await;
+        self.work(move |admin| (work(admin), turn).0).await
     }
 
     /// Runs work on a thread of low priority.

@@ -6,8 +6,6 @@ use std::sync::Arc;
 use axum::extract::{Query, State};
 use axum::http::StatusCode;
 use jiff::Timestamp;
-use lost_address::Explained;
-use lost_atlas::Step;
 use lost_proto::{
     AdditionalLocation, Circle, CivicAddress, CivicElement, FindService, Location, Place, Position, Request,
     ServiceUrn, Shape,
@@ -17,63 +15,24 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::{Admin, Problem, Reply};
-use crate::report;
+use crate::node::lock;
+use crate::provision::Past;
+use crate::report::{self, Explanation};
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct Trial {
     /// What `lostd query --json` prints.
     #[schema(value_type = Object)]
     reply: Value,
-    /// `own`, `coverage`, `substitution`, `parent`, `nearest` or `default`. Null when no step gave an answer.
-    step: Option<&'static str>,
-    overlaps: Vec<Overlap>,
-    /// Longitude and latitude of where an address was put.
-    places: Vec<[f64; 2]>,
-    /// The records that an address may be, the best first.
-    candidates: Vec<Candidate>,
+    #[serde(flatten)]
+    explanation: Explanation,
+    /// The revision that answered, and for which moment.
+    revision: u64,
+    moment: String,
     request_xml: String,
     reply_xml: String,
     /// A command that sends the same request.
     curl: Option<String>,
-}
-
-#[derive(Serialize, ToSchema)]
-struct Overlap {
-    name: String,
-    target: String,
-    /// Of the location, from 0 to 1.
-    share: f64,
-}
-
-#[derive(Serialize, ToSchema)]
-struct Candidate {
-    /// By element. It has no number if the street has none near.
-    address: BTreeMap<String, String>,
-    /// `same`, `shortened`, `cut`, `other` or `misspelt`.
-    street: &'static str,
-    /// `point`, `range`, `between`, `beyond` or `none`.
-    number: &'static str,
-    /// `named`, `postal` or `nearby`.
-    place: &'static str,
-    best: bool,
-    /// Whether it must lead to the same mapping as the best, for there to be a route.
-    counts: bool,
-    /// Longitude and latitude.
-    position: [f64; 2],
-}
-
-impl From<Explained> for Candidate {
-    fn from(Explained { address, grades, is_best, has_say, spot }: Explained) -> Self {
-        Self {
-            address: address.iter().map(|(name, value)| (name.to_string(), value.into())).collect(),
-            street: grades.street.name(),
-            number: grades.number.name(),
-            place: grades.place.name(),
-            best: is_best,
-            counts: has_say,
-            position: spot,
-        }
-    }
 }
 
 fn query(asked: &BTreeMap<String, String>) -> Result<FindService, String> {
@@ -107,7 +66,9 @@ fn query(asked: &BTreeMap<String, String>) -> Result<FindService, String> {
 /// Answers a point, a circle or an address as a call would be answered. An address goes by its elements: country, A1, RD...
 #[utoipa::path(
     get, path = "/try",
-    params(("service" = Option<String>, Query), ("lat" = Option<f64>, Query), ("lon" = Option<f64>, Query), ("radius" = Option<f64>, Query, description = "Metres")),
+    params(("service" = Option<String>, Query), ("lat" = Option<f64>, Query), ("lon" = Option<f64>, Query), ("radius" = Option<f64>, Query, description = "Metres"),
+        ("revision" = Option<u64>, Query, description = "Answer from this revision, for the moment at which it was made"),
+        ("at" = Option<String>, Query, description = "Answer for this moment, from the revision that was then in force")),
     responses((status = 200, body = Trial), (status = 422, body = Problem)),
 )]
 pub(super) async fn trial(
@@ -115,42 +76,61 @@ pub(super) async fn trial(
     Query(asked): Query<BTreeMap<String, String>>,
 ) -> Reply<Trial> {
     let (query, serving, now) = (query(&asked).map_err(Problem::unusable)?, admin.serving()?, Timestamp::now());
+    let revision = asked.get("revision").map(|text| text.trim().parse()).transpose();
+    let moment = asked.get("at").map(|text| crate::config::moment(text)).transpose();
+    let when =
+        (revision.map_err(|_| Problem::unusable("revision is not a number."))?, moment.map_err(Problem::unusable)?);
     let request = Arc::new(Request::from(query.clone()));
     let busy = |_| {
         Problem::new(StatusCode::SERVICE_UNAVAILABLE, "The server is too busy for this now. Try again in a moment.")
     };
-    let response = admin.running()?.server.node.answer(&serving, &request, now).await.map_err(busy)?;
+    let live = match when {
+        (None, None) => Some(admin.running()?.server.node.answer(&serving, &request, now).await.map_err(busy)?),
+        _ => None,
+    };
     admin
         .work(move |admin| {
-            let (explanation, request_xml) = (serving.atlas.explain(&query, now), request.to_xml());
+            let request_xml = request.to_xml();
             let curl = |url: &String| {
-                format!(
-                    "curl -sS -H 'Content-Type: application/lost+xml' --data-binary '{}' '{url}'",
-                    request_xml.replace('\'', r"'\''")
-                )
+                let quoted = request_xml.replace('\'', r"'\''");
+                format!("curl -sS -H 'Content-Type: application/lost+xml' --data-binary '{quoted}' '{url}'")
             };
-            Ok(Trial {
-                reply: report::reply(&response),
-                step: explanation.step.map(|step| match step {
-                    Step::Own => "own",
-                    Step::Coverage => "coverage",
-                    Step::Substitution => "substitution",
-                    Step::Parent => "parent",
-                    Step::Nearest => "nearest",
-                    Step::Default => "default",
-                }),
-                overlaps: explanation
-                    .zones
-                    .iter()
-                    .take(serving.setup.settings.max_mappings)
-                    .map(|&(zone, share)| Overlap { name: zone.name(), target: zone.target(), share })
-                    .collect(),
-                places: explanation.spots,
-                candidates: explanation.candidates.into_iter().map(Candidate::from).collect(),
-                reply_xml: response.to_xml(),
-                curl: admin.running()?.url.as_ref().map(curl),
-                request_xml,
-            })
+            let curl = admin.running()?.url.as_ref().filter(|_| live.is_some()).map(curl);
+            let (response, explanation, revision, moment) = match live {
+                Some(response) => {
+                    (response, Explanation::new(&serving.atlas, &query, now), serving.head.revision.number, now)
+                }
+                None => {
+                    let past = admin.past(when)?;
+                    (
+                        past.answer(&request),
+                        Explanation::new(&past.atlas, &query, past.moment),
+                        past.revision.number,
+                        past.moment,
+                    )
+                }
+            };
+            let (reply, reply_xml) = (report::reply(&response), response.to_xml());
+            Ok(Trial { reply, explanation, revision, moment: format!("{moment:.0}"), request_xml, reply_xml, curl })
         })
         .await
+}
+
+type When = (Option<u64>, Option<Timestamp>);
+
+/// The earlier revision that was last asked about, with the setup and the newest revision of that time.
+pub(super) struct Recalled(When, std::sync::Weak<crate::node::Serving>, Arc<Past>);
+
+impl Admin {
+    /// Only one is built at a time, and only one is kept.
+    fn past(&self, when: When) -> Result<Arc<Past>, Problem> {
+        let (serving, mut kept) = (self.serving()?, lock(&self.recalled));
+        let is_current = |Recalled(own, of, _): &Recalled| *own == when && of.as_ptr() == Arc::as_ptr(&serving);
+        let past = match kept.take().filter(is_current) {
+            Some(Recalled(.., past)) => past,
+            None => Arc::new(Past::load(&mut self.store()?, &serving.setup, when, Some(serving.atlas.addresses()))?),
+        };
+        *kept = Some(Recalled(when, Arc::downgrade(&serving), past.clone()));
+        Ok(past)
+    }
 }

@@ -9,22 +9,23 @@ use std::time::Duration;
 
 use axum::Json;
 use axum::body::{Body, HttpBody};
-use axum::extract::{Path, State};
+use axum::extract::{Extension, Path, State};
 use axum::http::StatusCode;
 use http_body_util::BodyExt;
 use lost_gis::{Field, Inspected, Reading, Report};
-use lost_store::Draft;
+use lost_store::{Draft, Provenance};
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 use utoipa::ToSchema;
 
-use super::data::Drawn;
+use super::changes::Drawn;
+use super::guard::{Caller, checked_note};
 use super::{Admin, Problem, Reply};
 use crate::node::lock;
 use crate::provision::{self, Action, Terms};
 use crate::reading::ReadingReport;
 
-/// A further upload pushes out the oldest, so that abandoned ones do not fill the disk.
+/// A further upload pushes out the oldest of the same agency's, so that abandoned ones do not fill the disk.
 const MOST_UPLOADS: usize = 4;
 const MOST_FILES: u64 = 64;
 
@@ -33,22 +34,33 @@ pub(super) struct Uploads(Mutex<VecDeque<Arc<Upload>>>);
 
 struct Upload {
     id: String,
+    /// Of the user who began it.
+    agency: Option<String>,
     folder: TempDir,
     bytes: AtomicU64,
     files: AtomicU64,
     /// What the last plan read, which is what gets published.
-    planned: Mutex<Option<(Draft, Report, u64)>>,
+    planned: Mutex<Option<Planned>>,
+}
+
+struct Planned {
+    draft: Draft,
+    read: Report,
+    base: u64,
+    provenance: Provenance,
 }
 
 impl Admin {
-    fn upload(&self, id: &str) -> Result<Arc<Upload>, Problem> {
+    fn upload(&self, caller: &Caller, id: &str) -> Result<Arc<Upload>, Problem> {
         let found = lock(&self.uploads.0).iter().find(|upload| upload.id == id).cloned();
-        found.ok_or_else(|| Problem::new(StatusCode::NOT_FOUND, "This upload is gone. Choose the file again."))
+        let found =
+            found.ok_or_else(|| Problem::new(StatusCode::NOT_FOUND, "This upload is gone. Choose the file again."))?;
+        caller.must_act_for(found.agency.as_deref()).map(|()| found)
     }
 
-    fn reading(&self, options: Options) -> Result<Reading, Problem> {
+    fn reading(&self, agency: Option<&str>, options: Options) -> Result<Reading, Problem> {
         let remembered =
-            if options.forget { BTreeMap::new() } else { self.store()?.head()?.revision.manifest.options() };
+            if options.forget { BTreeMap::new() } else { self.store()?.head()?.revision.manifest.options(agency) };
         let set = options.set.iter().map(|(field, template)| Ok((field.parse()?, template.parse()?)));
         let reading = || {
             Ok(Reading {
@@ -95,14 +107,19 @@ pub(super) struct Created {
 
 /// Begins an upload.
 #[utoipa::path(post, path = "/uploads", security(("token" = [])), responses((status = 200, body = Created)))]
-pub(super) async fn create(State(admin): State<Arc<Admin>>) -> Reply<Created> {
+pub(super) async fn create(State(admin): State<Arc<Admin>>, Extension(caller): Extension<Caller>) -> Reply<Created> {
     let folder = tempfile::Builder::new().prefix("lostd-").rand_bytes(24).tempdir().map_err(not_kept)?;
     std::fs::create_dir(folder.path().join("upload")).map_err(not_kept)?;
     let id = lost_atlas::digest([folder.path().as_os_str().as_encoded_bytes()]).to_string();
     let mut uploads = lock(&admin.uploads.0);
-    uploads.truncate(MOST_UPLOADS - 1);
+    let mut own = 0;
+    uploads.retain(|upload| {
+        own += usize::from(upload.agency.as_deref() == caller.agency());
+        upload.agency.as_deref() != caller.agency() || own < MOST_UPLOADS
+    });
     uploads.push_front(Arc::new(Upload {
         id: id.clone(),
+        agency: caller.agency().map(Into::into),
         folder,
         bytes: 0.into(),
         files: 0.into(),
@@ -118,10 +135,11 @@ pub(super) async fn create(State(admin): State<Arc<Admin>>) -> Reply<Created> {
 )]
 pub(super) async fn add_file(
     State(admin): State<Arc<Admin>>,
+    Extension(caller): Extension<Caller>,
     Path((id, name)): Path<(String, String)>,
     mut body: Body,
 ) -> Result<StatusCode, Problem> {
-    let (upload, limits) = (admin.upload(&id)?, admin.setup().config.limits.clone());
+    let (upload, limits) = (admin.upload(&caller, &id)?, admin.setup().config.limits.clone());
     if name.starts_with('.') || name.len() > 200 || name.contains(['/', '\\']) || name.contains(char::is_control) {
         return Err(Problem::unusable("A file's name may not begin with a dot or hold a slash."));
     }
@@ -187,8 +205,8 @@ impl From<Inspected> for Table {
 
 /// The tables in an upload, and which of their columns fill which fields.
 #[utoipa::path(get, path = "/uploads/{id}", params(("id" = String, Path)), responses((status = 200, body = Vec<Table>), (status = 422, body = Problem)))]
-pub(super) async fn tables(state: State<Arc<Admin>>, id: Path<String>) -> Reply<Vec<Table>> {
-    inspect(state, id, Json(Options::default())).await
+pub(super) async fn tables(state: State<Arc<Admin>>, caller: Extension<Caller>, id: Path<String>) -> Reply<Vec<Table>> {
+    inspect(state, caller, id, Json(Options::default())).await
 }
 
 /// How the tables in an upload would be read with some options, as `lostd inspect` shows it.
@@ -198,12 +216,15 @@ pub(super) async fn tables(state: State<Arc<Admin>>, id: Path<String>) -> Reply<
 )]
 pub(super) async fn inspect(
     State(admin): State<Arc<Admin>>,
+    Extension(caller): Extension<Caller>,
     Path(id): Path<String>,
     Json(options): Json<Options>,
 ) -> Reply<Vec<Table>> {
     admin
         .work(move |admin| {
-            let inspection = lost_gis::inspect(&admin.upload(&id)?.path(), &admin.reading(options)?);
+            let agency = caller.provenance(&admin.setup(), options.agency.clone(), None)?.agency;
+            let inspection =
+                lost_gis::inspect(&admin.upload(&caller, &id)?.path(), &admin.reading(agency.as_deref(), options)?);
             Ok(inspection.map_err(Problem::unusable)?.tables.into_iter().map(Table::from).collect())
         })
         .await
@@ -211,9 +232,18 @@ pub(super) async fn inspect(
 
 /// Throws an upload away.
 #[utoipa::path(delete, path = "/uploads/{id}", security(("token" = [])), params(("id" = String, Path)), responses((status = 204)))]
-pub(super) async fn discard(State(admin): State<Arc<Admin>>, Path(id): Path<String>) -> StatusCode {
-    lock(&admin.uploads.0).retain(|upload| upload.id != id);
-    StatusCode::NO_CONTENT
+pub(super) async fn discard(
+    State(admin): State<Arc<Admin>>,
+    Extension(caller): Extension<Caller>,
+    Path(id): Path<String>,
+) -> Result<StatusCode, Problem> {
+    let mut uploads = lock(&admin.uploads.0);
+    uploads
+        .iter()
+        .filter(|upload| upload.id == id)
+        .try_for_each(|upload| caller.must_act_for(upload.agency.as_deref()))?;
+    uploads.retain(|upload| upload.id != id);
+    Ok(StatusCode::NO_CONTENT)
 }
 
 /// The flags of `lostd import`.
@@ -237,6 +267,10 @@ pub(super) struct Options {
     no_header: bool,
     /// Read without the options that the layer remembers.
     forget: bool,
+    /// Whose layers they are. For an agency's user it is that agency.
+    agency: Option<String>,
+    /// Why, for the record.
+    note: Option<String>,
 }
 
 /// Reads an upload and shows what publishing it would do, as `lostd import --dry-run` does.
@@ -246,26 +280,23 @@ pub(super) struct Options {
 )]
 pub(super) async fn plan(
     State(admin): State<Arc<Admin>>,
+    Extension(caller): Extension<Caller>,
     Path(id): Path<String>,
     Json(options): Json<Options>,
 ) -> Reply<Drawn> {
     admin
         .work(move |admin| {
-            let (upload, mut draft) = (admin.upload(&id)?, Draft::default());
-            let mut planned = lock(&upload.planned);
+            let (upload, unusable) = (admin.upload(&caller, &id)?, |cause| Problem::unusable(format!("{cause:#}")));
+            let mut provenance = caller.provenance(&admin.setup(), options.agency.clone(), options.note.clone())?;
+            let (mut planned, mut draft) = (lock(&upload.planned), Draft::of_agency(provenance.agency.as_deref()));
             *planned = None;
-            let read = provision::read(&mut draft, &[upload.path()], &admin.reading(options)?, &mut |_, _, _| {})
-                .map_err(|cause| Problem::unusable(format!("{cause:#}")))?;
-            let terms = Terms { is_dry_run: true, ..Terms::default() };
-            let applied = provision::apply(
-                &mut admin.store()?,
-                &admin.setup().config,
-                Action::Import(&draft),
-                terms,
-                &mut |_, _, _| {},
-            )?;
+            let reading = admin.reading(provenance.agency.as_deref(), options)?;
+            provenance.files = provision::fingerprints(&upload.path()).map_err(unusable)?;
+            let read = provision::read(&mut draft, &[upload.path()], &reading, &mut |_, _, _| {}).map_err(unusable)?;
+            let terms = Terms { is_dry_run: true, provenance, ..Terms::default() };
+            let applied = admin.apply(Action::Import(&draft), &terms)?;
             let drawn = Drawn::new(&applied, &read);
-            *planned = Some((draft, read, applied.base));
+            *planned = Some(Planned { draft, read, base: applied.base, provenance: terms.provenance });
             Ok(drawn)
         })
         .await
@@ -274,39 +305,49 @@ pub(super) async fn plan(
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Consent {
-    /// Publish even what would be held back.
+    /// Publish even what would be held back. It is ignored for an agency's user, whose delivery then waits.
     force: bool,
+    /// Why, for the record.
+    note: Option<String>,
 }
 
-/// Commits what the last plan showed. It is refused if the data has changed since.
+/// Commits what the last plan showed. It is refused if the data has changed since, or for an agency its own data.
 #[utoipa::path(
     post, path = "/uploads/{id}/publish", security(("token" = [])), params(("id" = String, Path)), request_body = Consent,
     responses((status = 200, body = Drawn), (status = 409, body = Problem)),
 )]
 pub(super) async fn publish(
     State(admin): State<Arc<Admin>>,
+    Extension(caller): Extension<Caller>,
     Path(id): Path<String>,
-    Json(Consent { force }): Json<Consent>,
+    Json(Consent { force, note }): Json<Consent>,
 ) -> Reply<Drawn> {
     admin
-        .work(move |admin| {
-            let upload = admin.upload(&id)?;
+        .change(move |admin| {
+            let upload = admin.upload(&caller, &id)?;
             let planned = lock(&upload.planned);
-            let (draft, read, base) =
+            let Planned { draft, read, base, provenance } =
                 planned.as_ref().ok_or_else(|| Problem::new(StatusCode::CONFLICT, "Look at the impact first."))?;
-            let terms = Terms { is_dry_run: false, is_forced: force, base: Some(*base) };
-            let applied = provision::apply(
-                &mut admin.store()?,
-                &admin.setup().config,
-                Action::Import(draft),
-                terms,
-                &mut |_, _, _| {},
-            )?;
-            if let Some(revision) = applied.revision {
-                tracing::info!(revision, force, "published through the admin API");
+            caller.must_act_for(provenance.agency.as_deref())?;
+            let note = checked_note(note)?.or(provenance.note.clone());
+            let provenance = Provenance { by: Some(caller.name()), note, ..provenance.clone() };
+            let terms = Terms {
+                is_dry_run: false,
+                is_forced: force && caller.agency().is_none(),
+                base: Some(*base),
+                provenance,
+            };
+            let applied = admin.apply(Action::Import(draft), &terms)?;
+            let mut drawn = Drawn::new(&applied, read);
+            if caller.agency().is_some() && !applied.reasons.is_empty() {
+                drawn.waiting =
+                    Some(admin.store()?.hold(draft, terms.provenance, applied.reasons, jiff::Timestamp::now())?);
+                tracing::warn!(number = drawn.waiting, agency = ?caller.agency(), "a delivery waits for an operator");
+            }
+            if applied.revision.or(drawn.waiting).is_some() {
                 lock(&admin.uploads.0).retain(|upload| upload.id != id);
             }
-            Ok(Drawn::new(&applied, read))
+            Ok(drawn)
         })
         .await
 }

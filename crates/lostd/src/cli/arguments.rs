@@ -54,12 +54,12 @@ pub struct ForgetFlag {
 
 impl ForgetFlag {
     /// Adds what the layers of a database remember, if there is one.
-    pub fn recall(&self, reading: Reading, location: Option<&Location>) -> Result<Reading> {
+    pub fn recall(&self, reading: Reading, location: Option<&Location>, agency: Option<&str>) -> Result<Reading> {
         let Some(location) = location.filter(|_| !self.forget) else { return Ok(reading) };
         match Store::open(location).and_then(|mut store| store.head()) {
             Err(lost_store::Error::Missing) => Ok(reading),
             head => Ok(Reading {
-                remembered: head.with_context(|| location.to_string())?.revision.manifest.options(),
+                remembered: head.with_context(|| location.to_string())?.revision.manifest.options(agency),
                 ..reading
             }),
         }
@@ -159,8 +159,8 @@ impl ResolveFlag {
 #[derive(Args, Clone)]
 pub struct ServerFlags {
     /// The server to ask: a URL, or a name to look up
-    #[arg(long, value_name = "URL|NAME")]
-    pub server: Server,
+    #[arg(long, value_name = "URL|NAME", required = true)]
+    server: Option<Server>,
     #[command(flatten)]
     resolve: ResolveFlag,
     /// How long to wait for an answer
@@ -169,6 +169,14 @@ pub struct ServerFlags {
 }
 
 impl ServerFlags {
+    pub fn is_given(&self) -> bool {
+        self.server.is_some()
+    }
+
+    pub fn server(&self) -> Result<&Server> {
+        Ok(self.server.as_ref().ok_or_else(|| Usage("name a server with --server, or a database with --db".into()))?)
+    }
+
     pub fn client(&self, mut config: Config) -> Result<Builder> {
         self.resolve.apply(&mut config);
         Ok(config.client()?.timeout(self.timeout))

@@ -5,6 +5,7 @@ mod data;
 mod dns;
 mod output;
 mod query;
+mod reply;
 mod serve;
 mod sync;
 mod tally;
@@ -38,7 +39,7 @@ const EXIT_STATUS: &str = "Try it: lostd serve --demo\n\n\
 enum Command {
     /// Answer LoST queries from files, a database or the demonstration data
     Serve(serve::Serve),
-    /// Ask a server whom to call at a location
+    /// Ask a server, or a database, whom to call at a location
     Query(query::Query),
     /// Ask a server which services there are
     Services(query::Services),

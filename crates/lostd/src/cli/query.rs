@@ -8,16 +8,18 @@ use clap::{ArgGroup, Args};
 use jiff::Timestamp;
 use lost_client::Hop;
 use lost_proto::{
-    AdditionalLocation, Boundary, Circle, CivicAddress, CivicElement, CivicName, FindService, ListServices,
-    ListServicesByLocation, Location, Mapping, Position, Request, Response, ServiceUrn, Shape, Validation,
+    AdditionalLocation, Circle, CivicAddress, CivicElement, FindService, ListServices, ListServicesByLocation,
+    Location, Position, Request, Response, ServiceUrn, Shape,
 };
 use serde_json::{Value, json};
 
 use super::Verdict;
-use super::arguments::{ServerFlags, runtime};
-use super::output::{say, say_json, tell};
-use crate::config::Config;
+use super::arguments::{DbFlag, ServerFlags, runtime};
+use super::output::{say, say_json};
+use super::reply::{show, show_why};
+use crate::config::{Config, Setup};
 use crate::node::lock;
+use crate::provision::Past;
 use crate::report;
 
 #[derive(Args)]
@@ -49,7 +51,7 @@ struct Asking {
 }
 
 #[derive(Args)]
-#[command(mut_group("place", |group| group.required(true)))]
+#[command(mut_group("place", |group| group.required(true)), mut_arg("server", |server| server.required(false)))]
 pub struct Query {
     #[command(flatten)]
     asking: Asking,
@@ -62,9 +64,15 @@ pub struct Query {
     /// Get the service boundary too
     #[arg(long)]
     boundary: bool,
-    /// Answer for a moment to come, as in 2027-01-01T00:00:00Z
-    #[arg(long, value_name = "TIME")]
+    /// Answer for a moment to come, as in 2027-01-01T00:00:00Z. With --db, also for one that has passed
+    #[arg(long, value_name = "TIME", value_parser = crate::config::moment)]
     as_of: Option<Timestamp>,
+    /// Answer from this database, with no server, and say why
+    #[arg(long, value_name = "DB", conflicts_with = "server")]
+    db: Option<String>,
+    /// Answer from this revision of the database, for the moment at which it was made
+    #[arg(long, value_name = "N", conflicts_with = "server")]
+    revision: Option<u64>,
 }
 
 #[derive(Args)]
@@ -99,7 +107,23 @@ impl Query {
         if self.validate {
             query.additional_location = AdditionalLocation::Any;
         }
-        self.asking.ask(config, query.into())
+        if self.asking.server.is_given() || (self.db.is_none() && config.db.is_none()) {
+            return self.asking.ask(config, query.into());
+        }
+        let (setup, when) = (Setup::new(config)?, (self.revision, query.as_of.take()));
+        let past = DbFlag { db: self.db }.with(&setup.config, |store| Ok(Past::load(store, &setup, when, None)?))?;
+        let (why, response) = (report::Explanation::new(&past.atlas, &query, past.moment), past.answer(&query.into()));
+        let (revision, moment) = (past.revision.number, format!("{:.0}", past.moment));
+        if self.asking.json {
+            let mut reply = report::reply(&response);
+            (reply["revision"], reply["moment"], reply["explanation"]) = (revision.into(), moment.into(), json!(why));
+            say_json(&reply)?;
+        } else {
+            show(&response);
+            say(format!("From revision {revision}, at {moment}."));
+            show_why(&why);
+        }
+        Ok(verdict(&response))
     }
 }
 
@@ -136,12 +160,11 @@ impl Asking {
         let traced = hops.clone();
         let client =
             self.server.client(config)?.on_hop(move |hop| lock(&traced).push(trace(hop, shows_hops))).build()?;
+        let server = self.server.server()?;
         let answer = runtime()?.block_on(async {
             match request {
-                Request::FindService(query) => {
-                    client.find_service(&self.server.server, query).await.map(Response::FindService)
-                }
-                other => client.query(&self.server.server, other).await,
+                Request::FindService(query) => client.find_service(server, query).await.map(Response::FindService),
+                other => client.query(server, other).await,
             }
         });
         let response = match answer {
@@ -166,9 +189,13 @@ impl Asking {
         } else {
             show(&response);
         }
-        let is_invalid = matches!(&response, Response::FindService(found) if found.validation.as_ref().is_some_and(|verdict| !verdict.invalid.is_empty()));
-        Ok(if is_invalid || matches!(response, Response::Errors(_)) { Verdict::No } else { Verdict::Yes })
+        Ok(verdict(&response))
     }
+}
+
+fn verdict(response: &Response) -> Verdict {
+    let is_invalid = matches!(response, Response::FindService(found) if found.validation.as_ref().is_some_and(|verdict| !verdict.invalid.is_empty()));
+    if is_invalid || matches!(response, Response::Errors(_)) { Verdict::No } else { Verdict::Yes }
 }
 
 fn trace(hop: &Hop<'_>, is_shown: bool) -> Value {
@@ -185,72 +212,4 @@ fn trace(hop: &Hop<'_>, is_shown: bool) -> Value {
         ));
     }
     json!({ "server": server, "url": url, "milliseconds": milliseconds, "outcome": outcome })
-}
-
-fn line(label: &str, value: impl std::fmt::Display) {
-    say(format!("  {label:<10}{value}"));
-}
-
-fn show(response: &Response) {
-    match response {
-        Response::FindService(found) => {
-            found.mappings.iter().for_each(show_mapping);
-            found.validation.iter().for_each(|validation| show_validation(validation));
-            say(format!(
-                "Path: {}",
-                found.trailer.path.iter().map(|server| server.as_str()).collect::<Vec<_>>().join(" > ")
-            ));
-        }
-        Response::ListServices(list) | Response::ListServicesByLocation(list) if list.services.is_empty() => {
-            tell("There are none.")
-        }
-        Response::ListServices(list) | Response::ListServicesByLocation(list) => list.services.iter().for_each(say),
-        Response::Errors(errors) => errors
-            .faults
-            .iter()
-            .for_each(|fault| say(format!("{} from {}: {}", fault.kind, errors.source, fault.message))),
-        _ => {}
-    }
-    for group in response.trailer().into_iter().flat_map(|trailer| &trailer.warnings) {
-        group
-            .faults
-            .iter()
-            .for_each(|fault| say(format!("Warning: {} from {}: {}", fault.kind, group.source, fault.message)));
-    }
-}
-
-fn show_mapping(mapping: &Mapping) {
-    say(mapping.display_names().first().map_or("(no name)", |name| name.text()));
-    mapping.uris().iter().for_each(|uri| line("uri", uri));
-    mapping.service_number().into_iter().for_each(|number| line("number", number));
-    mapping.service().into_iter().for_each(|service| line("service", service));
-    line("source", format!("{} {}", mapping.source(), mapping.source_id()));
-    line("expires", report::expiry(mapping.expires()));
-    let Some(Boundary::Value(boundary)) = mapping.boundary() else { return };
-    boundary.civic.iter().for_each(|region| line("boundary", region));
-    if !boundary.polygons.is_empty() {
-        let region = lost_geo::Region::repaired(&boundary.polygons);
-        let (bounds, area) = (region.bounds(), super::output::area(region.area()));
-        let corners = format!("{:.5},{:.5} to {:.5},{:.5}", bounds.south, bounds.west, bounds.north, bounds.east);
-        line(
-            "boundary",
-            format!("{area} with {} vertices, within {corners} (--json has them all)", region.vertex_count()),
-        );
-    }
-}
-
-fn show_validation(validation: &Validation) {
-    say(if validation.invalid.is_empty() { "The address is valid." } else { "The address is not valid." });
-    for (label, names) in
-        [("valid", &validation.valid), ("invalid", &validation.invalid), ("unchecked", &validation.unchecked)]
-    {
-        if !names.is_empty() {
-            line(label, names.iter().map(CivicName::name).collect::<Vec<_>>().join(" "));
-        }
-    }
-    validation.complete.iter().for_each(|address| line("complete", address));
-    validation.similar.iter().for_each(|address| line("similar", address));
-    if let Some(lost_proto::Expires::At(moment)) = validation.revalidate_after {
-        line("changes", moment);
-    }
 }

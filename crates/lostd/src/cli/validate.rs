@@ -168,8 +168,9 @@ impl Validate {
         (query.recursive, query.validate, query.additional_location, query.as_of) =
             (true, true, AdditionalLocation::Any, self.as_of);
         let (request, mut pauses) = (Request::from(query), [200, 1000, 2000].into_iter());
+        let server = self.server.server().map_err(|cause| added("failed", "", cause))?;
         loop {
-            let error = match client.query(&self.server.server, request.clone()).await {
+            let error = match client.query(server, request.clone()).await {
                 Ok(Response::FindService(found)) => return Ok(found),
                 Ok(_) => return Err(added("failed", "", "the server answered another kind of query")),
                 Err(error) => error,

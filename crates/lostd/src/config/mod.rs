@@ -1,5 +1,6 @@
 //! The configuration file. `docs/configuration.md` describes each key.
 
+mod agency;
 mod setup;
 mod trust;
 mod value;
@@ -15,9 +16,10 @@ use lost_store::Location;
 use lost_sync::{Approve, Push};
 use serde::{Deserialize, Serialize};
 
+pub use agency::{Agency, ListedAgency, ListedUser, User};
 pub use setup::{Setup, read_certificates};
 pub use trust::{names_in, peer_of};
-pub use value::{OneOrMany, Span, Text};
+pub use value::{OneOrMany, Span, Text, moment};
 
 macro_rules! section {
     ($($(#[$doc:meta])* $name:ident { $($(#[$field_doc:meta])* $field:ident: $kind:ty = $default:expr,)* })*) => {$(
@@ -52,6 +54,7 @@ section! {
         limits: Limits = Limits::default(),
         log: Log = Log::default(),
         admin: Admin = Admin::default(),
+        agencies: Vec<ListedAgency> = Vec::new(),
     }
     Listen {
         http: Listener = Listener::On(([127, 0, 0, 1], 8222).into()),
@@ -119,6 +122,8 @@ section! {
         token_file: Option<PathBuf> = None,
         hosts: Vec<String> = Vec::new(),
         tiles: Option<String> = None,
+        user_header: Option<String> = None,
+        users: Vec<ListedUser> = Vec::new(),
     }
 }
 
@@ -184,7 +189,7 @@ impl Config {
         if let Some(Location::File(file)) = config.db.as_ref().map(|db| Location::parse(db, base)) {
             config.db = Some(file.to_string_lossy().into());
         }
-        let Self { snapshot, tls, sync, log, admin, civic, .. } = &mut config;
+        let Self { snapshot, tls, sync, log, admin, civic, agencies, .. } = &mut config;
         let optional = [
             snapshot,
             &mut tls.certificate,
@@ -203,6 +208,8 @@ impl Config {
             .into_iter()
             .flatten()
             .chain(of_authorities)
+            .chain(agencies.iter_mut().flat_map(|agency| &mut agency.region))
+            .chain(admin.users.iter_mut().flat_map(|user| &mut user.token_file))
             .chain(&mut civic.abbreviations)
             .for_each(|path| *path = base.join(&*path));
         config.check().with_context(|| path.display().to_string())?;
@@ -330,6 +337,6 @@ impl Config {
             self.admin.tiles.as_ref().is_none_or(is_tile_url),
             "admin.tiles must be a URL with {{z}}, {{x}} and {{y}} in it"
         );
-        Ok(())
+        self.check_agencies()
     }
 }

@@ -14,7 +14,7 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::WebPkiClientVerifier;
 use rustls::{RootCertStore, ServerConfig};
 
-use super::Config;
+use super::{Agency, Config, User};
 
 pub struct Setup {
     pub config: Config,
@@ -23,7 +23,8 @@ pub struct Setup {
     pub xml_limits: lost_proto::Limits,
     pub tls: Option<Arc<ServerConfig>>,
     pub trust: Trust,
-    pub token: Option<String>,
+    pub tokens: Vec<(String, Option<User>)>,
+    pub agencies: Vec<Agency>,
     /// When the first certificate of each configured file runs out.
     pub expiries: Vec<(String, Timestamp)>,
 }
@@ -35,14 +36,6 @@ impl Setup {
         let limits = &config.limits;
         (xml_limits.depth, xml_limits.attributes, xml_limits.vertices) =
             (limits.xml_depth, limits.xml_attributes, limits.shape_vertices);
-        let token = config
-            .admin
-            .token_file
-            .as_deref()
-            .map(|path| lost_gis::read_text(path).with_context(|| path.display().to_string()))
-            .transpose()?;
-        let token = token.map(|token| token.trim().to_owned());
-        ensure!(token.as_ref().is_none_or(|token| !token.is_empty()), "admin.token-file is empty");
         config.client()?.build()?;
         Ok(Self {
             settings: config.settings(),
@@ -50,7 +43,8 @@ impl Setup {
             xml_limits,
             tls: server_tls(&config)?.map(Arc::new),
             trust: config.trust()?,
-            token,
+            tokens: config.read_tokens()?,
+            agencies: config.read_agencies()?,
             expiries: expiries(&config)?,
             config,
         })
@@ -83,6 +77,7 @@ impl Config {
                 .collect(),
             road_offset_m: self.civic.road_offset_m,
             max_similar: self.civic.max_similar,
+            boundary_vertices: None,
         }
     }
 

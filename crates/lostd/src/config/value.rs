@@ -136,3 +136,9 @@ impl Listener {
         if let Self::On(address) = self { Some(address) } else { None }
     }
 }
+
+/// A moment such as `2027-01-01T08:00:00Z`. A date, or a time with no offset, is in UTC.
+pub fn moment(text: &str) -> Result<jiff::Timestamp, String> {
+    let in_utc = |_| jiff::tz::Offset::UTC.to_timestamp(text.trim().parse()?);
+    text.trim().parse().or_else(in_utc).map_err(|_| format!("{text:?} is not a time such as 2027-01-01T08:00:00Z"))
+}

@@ -15,6 +15,8 @@ import { byId } from "./dom.js";
  * @property {string | null} trouble
  * @property {boolean} has_database
  * @property {boolean} is_writable
+ * @property {{name: string, agency: string | null, bounds: Bounds | null} | null} user
+ * @property {string[]} agencies
  * @property {number} requests
  * @property {number} addresses
  * @property {number} roads
@@ -28,7 +30,7 @@ import { byId } from "./dom.js";
 let asking;
 
 /** The token is kept for this tab alone. Resolves to whether one was given. @param {string} reason */
-function askForToken(reason) {
+export function askForToken(reason) {
   const [dialog, input] = [byId("token-dialog", HTMLDialogElement), byId("token", HTMLInputElement)];
   asking ??= new Promise((resolve) => {
     byId("token-reason", HTMLElement).textContent = reason;
@@ -67,7 +69,11 @@ export async function api(path, options = {}) {
   });
   const isJson = response.headers.get("Content-Type")?.includes("json");
   const body = isJson ? await response.json() : { error: await response.text() };
-  if (response.status === 401 && (await askForToken(body.error))) return api(path, options);
+  if (response.status === 401 && (await askForToken(body.error))) {
+    const answer = await api(path, options);
+    dispatchEvent(new Event("signed-in"));
+    return answer;
+  }
   if (!response.ok) throw new Error(body.error);
   return body;
 }

@@ -1,7 +1,7 @@
 // Try a call: a point, a circle or an address, and why it goes where it goes.
 
 import { api } from "./api.js";
-import { actions, button, card, details, el, load, note, results, table } from "./dom.js";
+import { actions, button, card, details, el, load, note, results, table, time } from "./dom.js";
 
 /**
  * @typedef {import("./api.js").Address} Address
@@ -10,8 +10,10 @@ import { actions, button, card, details, el, load, note, results, table } from "
  *   position: [number, number]}} Candidate
  * @typedef {object} Trial
  * @property {{mappings?: {displayName: string, uris: string[], serviceNumber?: string}[], validation?: Validation,
- *   warnings?: {kind: string, message: string}[], path?: string[], error?: {kind: string, message: string}}} reply
+ *   warnings?: {kind: string, message: string}[], path?: string[], redirect?: string, error?: {kind: string, message: string}}} reply
  * @property {string | null} step
+ * @property {number} revision
+ * @property {string} moment
  * @property {{name: string, share: number}[]} overlaps
  * @property {[number, number][]} places
  * @property {Candidate[]} candidates
@@ -87,7 +89,7 @@ function candidateList(candidates) {
 }
 
 /** @param {Trial} trial @param {Address} asked @param {(address: Address) => void} take */
-function answer({ reply, step, overlaps, candidates, request_xml, reply_xml, curl }, asked, take) {
+function answer({ reply, step, revision, moment, overlaps, candidates, request_xml, reply_xml, curl }, asked, take) {
   const [first, warnings] = [reply.mappings?.[0], reply.warnings ?? []];
   const share = (/** @type {number} */ value) => el("span", {}, el("meter", { value, ariaHidden: "true" }), ` ${(100 * value).toFixed(1)}%`);
   const broken = (/** @type {string} */ xml) => xml.replaceAll("><", ">\n<");
@@ -95,9 +97,12 @@ function answer({ reply, step, overlaps, candidates, request_xml, reply_xml, cur
   return [
     first
       ? card(warnings.length ? "warn" : "good", first.displayName, first.uris.join("\n"), first.serviceNumber && `\nDial ${first.serviceNumber}`)
-      : card("bad", `No route: ${reply.error?.kind}`, `${reply.error?.message}.`, note("Try another service, or look under Findings for a gap.")),
+      : reply.redirect
+        ? card("warn", `Referred to ${reply.redirect}`, "Another server is not asked about the past.")
+        : card("bad", `No route: ${reply.error?.kind}`, `${reply.error?.message}.`, note("Try another service, or look under Findings for a gap.")),
     table([
       ...(step ? [["Why", STEPS[step]]] : []),
+      ["From", `revision ${revision}, at ${time(moment)}`],
       ...warnings.map((warning) => ["Warning", `${warning.kind}: ${warning.message}`]),
       ...(reply.path ? [["Path", reply.path.join(" → ")]] : []),
     ]),
@@ -133,7 +138,7 @@ export function callView({ map, status }) {
     last = asked;
     load(output, "Asking…", async (isCurrent) => {
       /** @type {Trial} */
-      const trial = await api("try", { query: { ...asked, ...(map.service && { service: map.service }) } });
+      const trial = await api("try", { query: { ...asked, ...when(), ...(map.service && { service: map.service }) } });
       const [lon, lat] = [Number(asked.lon), Number(asked.lat)];
       const numbered = trial.candidates.map((candidate) => ({ position: candidate.position, counts: candidate.counts }));
       const pins = asked.lat ? [[lon, lat]] : trial.places;
@@ -151,6 +156,9 @@ export function callView({ map, status }) {
   }
 
   const point = form({ lat: "Latitude", lon: "Longitude", radius: "Radius, m" }, () => ask(point.read()));
+  const [revision, moment] = [el("input", { type: "number", min: "1", placeholder: "the newest" }), el("input", { type: "datetime-local" })];
+  const when = () => ({ ...(revision.value && { revision: revision.value }), ...(moment.value && { at: new Date(moment.value).toISOString() }) });
+  const past = details("On another day", el("div", { className: "fields wide", onchange: () => again() }, el("label", {}, "Revision", revision), el("label", {}, "Date and time", moment)));
   const address = form(ELEMENTS, () => ask(address.read()));
   address.write(status.example ?? {});
   const fields = (/** @type {HTMLElement[]} */ labels) => el("div", { className: "fields" }, ...labels);
@@ -176,5 +184,5 @@ export function callView({ map, status }) {
     ask(point.read(), false);
   };
   const again = () => last && ask(last, false);
-  return { element: el("div", {}, el("h2", {}, "Try a call"), actions(...modes), hint, byPlace, byAddress, output), show: again, onService: again };
+  return { element: el("div", {}, el("h2", {}, "Try a call"), actions(...modes), hint, byPlace, byAddress, past, output), show: again, onService: again };
 }

@@ -10,6 +10,7 @@ const TITLES = {
   "incomplete-layer": "Incomplete layers",
   gap: "Gaps",
   overlap: "Overlaps",
+  expiring: "Ending with nothing to follow",
   repaired: "Repaired polygons",
   "bad-uri": "Doubtful URIs",
   "bad-urn": "Doubtful services",
@@ -21,7 +22,8 @@ const TITLES = {
 };
 
 /** @param {import("./main.js").App} app @returns {import("./main.js").Panel} */
-export function findingsView({ map, choose }) {
+export function findingsView(app) {
+  const { map, choose } = app;
   const output = results();
 
   /** @param {Finding} finding */
@@ -40,15 +42,17 @@ export function findingsView({ map, choose }) {
 
   const show = () =>
     load(output, "Checking the data. A nation's boundaries take some seconds…", async () => {
-      /** @type {{revision: number, counts: Record<string, number>, findings: Finding[]}} */
-      const { revision, counts, findings } = await api("findings");
-      if (!findings.length) return [card("good", `Nothing is wrong with revision ${revision}`, "Come back after the next change, or try a call.")];
+      /** @type {{revision: number, counts: Record<string, number>, findings: Finding[], planned: string[]}} */
+      const { revision, counts, findings, planned } = await api("findings", { query: app.status.user?.agency ? { agency: app.status.user.agency } : {} });
+      const ahead = planned.length > 0 && details(`Planned changes (${planned.length})`, ...planned.map((line) => note(line)));
+      const whose = app.status.user?.agency ? ` for ${app.status.user.agency}` : "";
+      if (!findings.length) return [card("good", `Nothing is wrong${whose} with revision ${revision}`, "Come back after the next change, or try a call."), ahead];
       const groups = [...new Set(findings.map((finding) => finding.kind))].map((kind, at) => {
         const listed = findings.filter((finding) => finding.kind === kind);
         const more = counts[kind] > listed.length && note("lostd check --geojson writes the rest for a GIS.");
         return Object.assign(details(`${TITLES[kind] ?? kind} (${counts[kind].toLocaleString("en")})`, ...listed.map(entry), more), { open: at === 0 });
       });
-      return [note(`In revision ${revision}, the largest first. Click one to see it on the map, then mend it in your GIS and publish again.`), ...groups];
+      return [note(`In revision ${revision}${whose}, the largest first. Click one to see it on the map, then mend it in your GIS and publish again.`), ...groups, ahead];
     });
   return { element: el("div", {}, el("h2", {}, "Findings"), output), show };
 }

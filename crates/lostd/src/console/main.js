@@ -1,8 +1,9 @@
 // Starts the console, switches between its views, and notices when the data changes.
 
-import { api } from "./api.js";
+import { agenciesView } from "./agencies.js";
+import { api, askForToken } from "./api.js";
 import { callView } from "./call.js";
-import { byId, el, fill, load } from "./dom.js";
+import { button, byId, el, fill, load } from "./dom.js";
 import { findingsView } from "./findings.js";
 import { historyView } from "./history.js";
 import { MapView } from "./map.js";
@@ -29,6 +30,19 @@ function adopt({ map, status }) {
   map.refresh();
 }
 
+/** Says who is signed in. A change of user starts the page anew. @param {import("./api.js").Status} status */
+function showUser({ user, is_writable, agencies }) {
+  const signIn = async () => (await askForToken("The operator has given you one.")) && location.reload();
+  const signOut = () => {
+    sessionStorage.removeItem("token");
+    location.reload();
+  };
+  const hasToken = sessionStorage.getItem("token") !== null;
+  const who = user ? `${user.name}${user.agency ? `, for ${user.agency}` : ""} ` : hasToken && "That token is wrong. ";
+  fill(byId("user", HTMLElement), who, user ? hasToken && button("Sign out", signOut) : is_writable && button("Sign in", signIn));
+  byId("agencies-link", HTMLElement).hidden = !agencies.length;
+}
+
 /** @param {App} app */
 function wireMap(app) {
   const { map } = app;
@@ -38,6 +52,7 @@ function wireMap(app) {
   byId("zoom-all", HTMLElement).onclick = showAll;
   byId("zoom-addresses", HTMLElement).onclick = () => map.fit(app.status.address_bounds);
   showAll();
+  map.fit(app.status.user?.bounds);
 }
 
 async function start() {
@@ -48,6 +63,7 @@ async function start() {
     async refresh() {
       const before = app.status;
       app.status = await api("status");
+      if (before.user?.name !== app.status.user?.name) showUser(app.status);
       if (JSON.stringify([before.revision, before.services]) === JSON.stringify([app.status.revision, app.status.services])) return;
       adopt(app);
       if (!before.services.length) wireMap(app);
@@ -59,7 +75,7 @@ async function start() {
     },
   };
   /** @type {Record<string, Panel>} */
-  const panels = { call: callView(app), findings: findingsView(app), publish: publishView(app), history: historyView(app), status: statusView(app) };
+  const panels = { call: callView(app), findings: findingsView(app), publish: publishView(app), history: historyView(app), agencies: agenciesView(app), status: statusView(app) };
   const current = () => (Object.hasOwn(panels, location.hash.slice(1)) ? location.hash.slice(1) : "call");
   const show = () => {
     for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.getAttribute("href") === `#${current()}` ? "page" : null;
@@ -76,6 +92,8 @@ async function start() {
   document.ondragover = document.ondrop = (event) => event.preventDefault();
   // The status view reports a server that has gone.
   setInterval(() => document.hidden || byId("token-dialog", HTMLDialogElement).open || app.refresh().catch(() => {}), 4000);
+  addEventListener("signed-in", () => app.refresh());
+  showUser(app.status);
   adopt(app);
   wireMap(app);
   setTimeout(show);

@@ -2,7 +2,7 @@
 
 import { api } from "./api.js";
 import { actions, button, card, details, el, fill, load, note, results } from "./dom.js";
-import { caveat, showCommitted, showImpact } from "./impact.js";
+import { caveat, reasons, showCommitted, showImpact } from "./impact.js";
 import { fields, matching, summary } from "./matching.js";
 
 /**
@@ -82,8 +82,11 @@ export function publishView(app) {
     const tables = /** @type {Table[] | undefined} */ (await api(`uploads/${id}/inspect`, { method: "POST", json: given }).catch(unread)) ?? [];
     const only = tables.length === 1 ? tables[0] : undefined;
     const [match, settle] = [only?.fields.length ? matching(only) : undefined, settling(only, given)];
+    const names = app.status.user?.agency ? [] : app.status.agencies;
+    const agency = el("select", { name: "agency" }, el("option", { value: "" }, "no agency"), ...names.map((name) => el("option", { selected: name === given.agency, value: name }, name)));
+    agency.onchange = () => load(stage, "Reading…", () => form(id, files, { agency: agency.value }));
     /** @returns {Options} */
-    const options = () => ({ set: match?.read(), ...settle.read() });
+    const options = () => ({ set: match?.read(), ...settle.read(), agency: agency.value });
     const again = () => {
       const chosen = options();
       return load(stage, "Reading…", () => form(id, files, chosen));
@@ -100,7 +103,7 @@ export function publishView(app) {
     const title = files.length > 1 ? `${files.length} files` : files[0].name;
     return [
       card("", title, ...tables.map((table) => el("div", {}, ...summary(table)))),
-      el("div", { oninput }, ...(match?.elements ?? []), settle.element),
+      el("div", { oninput }, names.length > 0 && el("label", {}, "Publish for", agency), ...(match?.elements ?? []), settle.element),
       actions(button("See what would change", plan, "primary"), button("Read again", again), button("Discard", discard)),
     ];
   }
@@ -108,18 +111,19 @@ export function publishView(app) {
   /** @param {string} id @param {Change} change */
   function decision(id, change) {
     const isHeld = change.held_back.length > 0;
+    const [mustWait, why] = [isHeld && Boolean(app.status.user?.agency), el("input", { name: "note" })];
     const force = el("input", { type: "checkbox", onchange: () => (publish.disabled = !force.checked) });
     const commit = () =>
       load(outcome, "Publishing…", async () => {
-        const done = await showCommitted(app, await api(`uploads/${id}/publish`, { method: "POST", json: { force: force.checked } }));
+        const done = await showCommitted(app, await api(`uploads/${id}/publish`, { method: "POST", json: { force: force.checked, note: why.value } }));
         fill(stage, ...chooser(done));
         return [];
       });
-    const publish = Object.assign(button("Publish", commit, "primary"), { disabled: isHeld || change.unchanged });
-    const held = isHeld && card("bad", "This is held back", `${change.held_back.join(";\n")}.`, el("label", { className: "inline" }, force, "That is meant"));
+    const publish = Object.assign(button(mustWait ? "Send it to an operator" : "Publish", commit, "primary"), { disabled: (isHeld && !mustWait) || change.unchanged });
+    const held = isHeld && card("bad", "This is held back", reasons(change.held_back), !mustWait && el("label", { className: "inline" }, force, "That is meant"));
     redraw = () => outcome.contains(publish) && showImpact(app, change);
     setTimeout(() => publish.scrollIntoView({ block: "nearest" }));
-    return [...showImpact(app, change), held, actions(publish)];
+    return [...showImpact(app, change), held, el("label", {}, "A note, for the record", why), actions(publish)];
   }
 
   fill(stage, ...chooser());

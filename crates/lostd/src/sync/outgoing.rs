@@ -12,8 +12,8 @@ use lost_proto::Fault;
 use lost_proto::sync::{Document, Fingerprint, Message};
 use lost_store::Store;
 use lost_sync::{
-    Outcome, Push, acknowledge, fingerprints, forget_acknowledgements, next_batch, note_contact, owed, planned,
-    receive, reclaim,
+    Outcome, acknowledge, fingerprints, forget_acknowledgements, next_batch, note_contact, owed, planned, receive,
+    reclaim,
 };
 use tokio::runtime::Runtime;
 
@@ -99,6 +99,19 @@ impl<'a> Link<'a> {
     pub fn pull(&self, store: &mut Store) -> Result<Pulled> {
         let listed = fingerprints(store)?;
         let documents = self.get(store, listed)?;
+        self.take(store, documents)
+    }
+
+    /// Mends what a restore may have lost: others' mappings, and the knowledge of ours that the peer still routes by.
+    fn catch_up(&self, store: &mut Store) -> Result<()> {
+        let (trust, listed) = (&self.setup.trust, fingerprints(store)?);
+        let mut documents = self.get(store, listed)?;
+        reclaim(store, trust, &documents, Timestamp::now())?;
+        documents.retain(|document| document.claimed_source().is_some_and(|source| trust.knows(&source)));
+        self.take(store, documents).map(drop)
+    }
+
+    fn take(&self, store: &mut Store, documents: Vec<Document>) -> Result<Pulled> {
         let (name, mut by_source) = (&self.peer.name.0, BTreeMap::<_, Vec<Document>>::new());
         for document in documents {
             by_source.entry(document.claimed_source()).or_default().push(document);
@@ -179,10 +192,7 @@ fn lead(service: &Service, setup: &Arc<Setup>) -> Result<()> {
     }
     let is_over = AtomicBool::new(false);
     std::thread::scope(|scope| {
-        for peer in setup.config.sync.peers.iter().filter(|peer| {
-            peer.url.is_some()
-                && (peer.push != Push::None || peer.pull_every.is_some() || setup.trust.knows(&peer.name.0))
-        }) {
+        for peer in setup.config.sync.peers.iter().filter(|peer| peer.url.is_some()) {
             let is_over = &is_over;
             scope.spawn(move || {
                 while let (false, Err(cause)) = (is_over.load(Relaxed), attend(service, setup, peer, is_over)) {
@@ -222,13 +232,19 @@ fn is_passing(failure: &lost_client::Error) -> bool {
 fn attend(service: &Service, setup: &Setup, peer: &Peer, is_over: &AtomicBool) -> Result<()> {
     let (link, mut store, name) = (Link::new(setup, peer)?, Store::open(&service.location)?, &peer.name.0);
     let (mut pull, mut pushes, mut seen) = (Retry::now(), HashMap::<String, Retry>::new(), None);
-    // A peer that only pushes is asked once all the same, for what a restore has lost. It may well refuse.
-    let mut is_behind = setup.trust.knows(name);
+    let (mut catching_up, mut adoption) = (None, None);
     while !is_over.load(Relaxed) {
-        if peer.pull_every.is_none() && is_behind && pull.is_due() {
-            let failure = link.pull(&mut store).err();
-            is_behind = failure.is_some_and(|cause| cause.downcast_ref::<lost_client::Error>().is_none_or(is_passing));
-            pull.failed(Duration::MAX);
+        let head = store.head()?;
+        if adoption.replace(head.adoption()) != Some(head.adoption()) {
+            catching_up = Some(Retry::now());
+        }
+        // A peer that takes no pulls may well refuse, and is then not asked again.
+        if let Some(mut retry) = catching_up.take_if(|retry| retry.is_due()) {
+            let failure = link.catch_up(&mut store).err();
+            service.publish_anew();
+            retry.failed(Duration::MAX);
+            let may_pass = |cause: anyhow::Error| cause.downcast_ref::<lost_client::Error>().is_none_or(is_passing);
+            catching_up = failure.is_some_and(may_pass).then_some(retry);
         }
         if let Some(every) = peer.pull_every.filter(|_| pull.is_due()) {
             match link.pull(&mut store) {

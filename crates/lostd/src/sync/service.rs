@@ -43,6 +43,11 @@ impl Service {
         Ok(())
     }
 
+    /// For when the ledger has changed under the same atlas.
+    pub(super) fn publish_anew(&self) {
+        *lock(&self.published) = Default::default();
+    }
+
     fn errors(&self, fault: Fault) -> String {
         self.node.metrics.count(Counter::SyncRefused);
         Message::Errors(Faults::new(self.node.serving.load().setup.config.name().clone(), fault)).to_xml()
@@ -98,7 +103,7 @@ impl Service {
                     note_contact(ledger, name, None, now).and_then(|()| planned::note_pull(ledger, name, &listed))
                 };
                 if store.write_ledger(note)? {
-                    *lock(&self.published) = Default::default();
+                    self.publish_anew();
                 }
                 self.keep_published(&mut store)?;
                 Message::Mappings(answer_get(&mut store, &setup.trust, &peer.into(), &listed)?)

@@ -1,6 +1,7 @@
 //! The tests of the whole program. They are one binary, so that they link once.
 #![allow(clippy::unwrap_used)]
 
+mod agencies;
 mod boundaries;
 mod civic;
 mod client;
@@ -12,6 +13,7 @@ mod forest;
 mod fuzz_inputs;
 mod geometry;
 mod http;
+mod impact;
 mod intake;
 mod kit;
 mod lineage;

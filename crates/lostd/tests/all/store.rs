@@ -25,11 +25,11 @@ fn revisions_are_whole_numbered_and_reversible(location: &Location) {
     assert_eq!(Change::import(&mut store, &first).unwrap().commit(&mut store, now).unwrap(), None);
     assert_eq!(Change::import(&mut store, &second).unwrap().commit(&mut store, now).unwrap(), Some(2));
     assert_eq!(targets(&mut other), "sip:second@psap.example");
-    assert_eq!(Change::remove(&mut store, "layer").unwrap().commit(&mut store, now).unwrap(), Some(3));
+    assert_eq!(Change::remove(&mut store, None, "layer").unwrap().commit(&mut store, now).unwrap(), Some(3));
     assert_eq!(targets(&mut other), "");
-    assert_eq!(Change::rollback(&mut store, 1).unwrap().commit(&mut store, now).unwrap(), Some(4));
+    assert_eq!(Change::rollback(&mut store, 1, None, None).unwrap().commit(&mut store, now).unwrap(), Some(4));
     assert_eq!(store.prune(1).unwrap(), 3);
-    assert!(Change::rollback(&mut store, 2).is_err());
+    assert!(Change::rollback(&mut store, 2, None, None).is_err());
     assert_eq!(targets(&mut other), "sip:first@psap.example");
 
     store.write_ledger(|ledger| ledger.put("space", "kept", &1u8)).unwrap();
@@ -164,7 +164,7 @@ fn a_database_of_format_2_opens_with_its_options() {
 }
 
 #[test]
-fn format_1_becomes_2_only_when_a_layer_remembers_options() {
+fn format_1_becomes_2_by_the_first_write_and_never_by_a_read() {
     let folder = of_format_1();
     let format_after = |command: &str| -> i64 {
         folder.lostd(&format!("{command} --config east.toml")).exits(0);
@@ -172,7 +172,7 @@ fn format_1_becomes_2_only_when_a_layer_remembers_options() {
         database.query_row("SELECT value FROM lostd_meta WHERE name = 'format'", [], |row| row.get(0)).unwrap()
     };
     folder.write("more.csv", ADDRESSES);
-    let commands = ["history", "import more.csv", "import more.csv --set A2=Hill --force", "rollback 1"];
+    let commands = ["history", "query --revision 1 --at 50.05,10.15", "import more.csv --force", "rollback 1"];
     assert_eq!(commands.map(format_after), [1, 1, 2, 2]);
 }
 
@@ -187,4 +187,28 @@ fn a_newer_format_and_damaged_data_are_refused_untouched() {
         folder.lostd(&format!("serve --db east.db {ON_FREE_PORTS}")).exits(1).says(&["east.db", words]);
         assert_eq!(std::fs::read(folder.path("east.db")).unwrap(), before);
     }
+}
+
+#[test]
+#[ignore = "needs a build of the last release, in LOSTD_RELEASE"]
+fn a_released_node_keeps_routing_while_a_cluster_is_upgraded() {
+    let release = std::env::var("LOSTD_RELEASE").unwrap();
+    let folder = Folder::with("psap.geojson", two_halves());
+    let publish = |program: &str, user: &str| {
+        folder.write("psap.geojson", collection(&[zone(user, "sos", BOTH)]));
+        folder.run(program, "import psap.geojson --db a.db")
+    };
+    let route = |node: &Server| node.ask(sos(&point(50.05, 10.05))).outcome();
+    publish(&release, "first").exits(0);
+    let old = Server::new(folder.spawn(folder.command(&release, &format!("serve --db a.db {ON_FREE_PORTS}"))));
+    let new = folder.serve("--db a.db");
+    publish(&release, "second").exits(0);
+    eventually(|| route(&old) == "second" && route(&new) == "second");
+
+    publish(LOSTD, "third").exits(0);
+    eventually(|| route(&new) == "third" && old.admin("GET /healthz", "", "").json()["status"] == "degraded");
+    assert_eq!(route(&old), "second");
+    publish(&release, "fourth").exits(1).says(&["format 2"]);
+    folder.lostd("rollback 1 --db a.db").exits(0);
+    eventually(|| route(&new) == "first");
 }

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use clap::Args;
 use lost_gis::Report;
-use lost_store::Store;
+use lost_store::{Provenance, Store};
 
 use super::SHOWN;
 use crate::cli::Verdict;
@@ -11,7 +11,7 @@ use crate::cli::arguments::DbFlag;
 use crate::cli::output::{area, progress, say, say_json, tell};
 use crate::config::Config;
 use crate::provision::{self, Action, Applied, Terms};
-use crate::report::{self, ChangeReport};
+use crate::report::{self, ChangeReport, ImpactReport};
 
 #[derive(Args)]
 pub(super) struct Changing {
@@ -20,7 +20,13 @@ pub(super) struct Changing {
     /// Show the impact, and change nothing
     #[arg(long)]
     pub dry_run: bool,
-    /// Go ahead with an import that takes the route from more than 1% of a service's area or addresses
+    /// Change only this agency's layers, and only within its region
+    #[arg(long, value_name = "NAME")]
+    pub agency: Option<String>,
+    /// Why, for the record
+    #[arg(long, value_name = "TEXT")]
+    note: Option<String>,
+    /// Go ahead with what would be held back
     #[arg(long)]
     force: bool,
     /// Print JSON
@@ -29,14 +35,31 @@ pub(super) struct Changing {
 }
 
 impl Changing {
-    pub fn apply(&self, store: &mut Store, config: &Config, action: Action<'_>) -> Result<Applied> {
-        Ok(provision::apply(
-            store,
-            config,
-            action,
-            Terms { is_dry_run: self.dry_run, is_forced: self.force, base: None },
-            &mut progress(),
-        )?)
+    pub fn provenance(&self, config: &Config) -> Result<Provenance> {
+        self.agency.iter().try_for_each(|agency| config.require_agency(agency))?;
+        let named = ["SUDO_USER", "USER", "LOGNAME"]
+            .into_iter()
+            .find_map(|name| std::env::var(name).ok().filter(|own| !own.is_empty()));
+        let by = named.unwrap_or_else(|| format!("uid {}", rustix::process::getuid().as_raw()));
+        Ok(Provenance { by: Some(by), agency: self.agency.clone(), note: self.note.clone(), ..Provenance::default() })
+    }
+
+    pub fn apply(
+        &self,
+        store: &mut Store,
+        config: &Config,
+        action: Action<'_>,
+        provenance: Provenance,
+    ) -> Result<Applied> {
+        let agencies = if self.agency.is_some() { config.read_agencies()? } else { Vec::new() };
+        let terms = Terms { is_dry_run: self.dry_run, is_forced: self.force, base: None, provenance };
+        Ok(provision::apply(store, (config, &agencies), action, &terms, &mut progress())?)
+    }
+
+    /// For a change that has no files.
+    pub fn run(&self, config: &Config, action: Action<'_>) -> Result<Verdict> {
+        let provenance = self.provenance(config)?;
+        self.show(&self.db.with(config, |store| self.apply(store, config, action, provenance))?, &Report::default())
     }
 
     pub fn show(&self, applied: &Applied, read: &Report) -> Result<Verdict> {
@@ -45,7 +68,11 @@ impl Changing {
             say_json(&report)?;
         } else {
             report::removals(applied).for_each(|removal| tell(format!("note: {removal}")));
-            show_impact(&report);
+            (!report.unchanged).then(|| show_impact(&report.impact));
+            for dated in &report.dated {
+                say(format!("From {}:", dated.date));
+                show_impact(&dated.impact);
+            }
             say(match report.revision {
                 Some(revision) => format!("This is revision {revision}."),
                 None if report.unchanged => "Nothing has changed, so there is no new revision.".into(),
@@ -55,26 +82,22 @@ impl Changing {
         }
         if !report.held_back.is_empty() {
             let held = if self.dry_run { "would be held back" } else { "is held back" };
-            tell(format!(
-                "The import {held}: {}.\n  If that is meant, import it with --force.",
-                report.held_back.join("; ")
-            ));
+            let reasons = report.held_back.join(";\n  ");
+            let verdict = format!("The change {held}: {reasons}.\n  If that is meant, run it with --force.");
+            if self.json { tell(verdict) } else { say(verdict) }
         }
         Ok(if report.held_back.is_empty() { Verdict::Yes } else { Verdict::No })
     }
 }
 
-fn show_impact(report: &ChangeReport) {
-    let (impact, amount) = (&report.impact, |square_metres: f64, addresses: usize, civic: usize| {
+fn show_impact(impact: &ImpactReport) {
+    let amount = |square_metres: f64, addresses: usize, civic: usize| {
         format!(
             "{} and {addresses} addresses{}",
             area(square_metres),
             if civic > 0 { format!(" and {civic} civic boundaries") } else { String::new() }
         )
-    });
-    if report.unchanged {
-        return;
-    }
+    };
     say(format!(
         "Rerouted: {}",
         amount(impact.rerouted_m2, impact.rerouted_addresses, impact.rerouted_civic_boundaries)

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use jiff::Timestamp;
-use lost_atlas::check::Finding;
+use lost_atlas::check::Checked;
 use lost_gis::Reading;
 use lost_gis::export::GeoJson;
 use lost_store::{Draft, Store};
@@ -43,11 +43,12 @@ impl Check {
     pub fn run(self, mut config: Config) -> Result<Verdict> {
         config.provisioning.threshold_m2 = self.threshold.unwrap_or(config.provisioning.threshold_m2);
         config.check().map_err(|cause| Usage(cause.to_string()))?;
+        let agencies = config.read_agencies()?;
         let check = |store: &mut Store| {
             let manifest = store.head()?.revision.manifest;
-            provision::check(store, &manifest, &config, None, &mut progress())
+            provision::check(store, &manifest, (&config, &agencies), None, &mut progress())
         };
-        let findings: Vec<Finding> = if self.paths.is_empty() {
+        let Checked { findings, planned } = if self.paths.is_empty() {
             self.db
                 .location(&config)
                 .map_err(|_| Usage("name the files to check, or the database with --db".into()))?;
@@ -59,9 +60,9 @@ impl Check {
             reading::all_in_short(&read).iter().for_each(tell);
             let notices = read.notices.iter().filter(|notice| !notice.contains(": repaired: ")).cloned();
             tell_some(&notices.chain(read.layers.iter().flat_map(report::left_out)).collect::<Vec<_>>());
-            provision::findings_of(read)
-                .chain(check(&mut Store::open(&provision::in_memory(&draft, Timestamp::now())?)?)?)
-                .collect()
+            let mut checked = check(&mut Store::open(&provision::in_memory(&draft, Timestamp::now())?)?)?;
+            checked.findings.splice(..0, provision::findings_of(read));
+            checked
         };
         if let Some(path) = &self.geojson {
             write_file(path, |file| {
@@ -71,7 +72,9 @@ impl Check {
             })?;
         }
         if self.json {
-            say_json(&json!({ "findings": findings.iter().map(FindingReport::from).collect::<Vec<_>>() }))?;
+            say_json(
+                &json!({ "findings": findings.iter().map(FindingReport::from).collect::<Vec<_>>(), "planned": planned }),
+            )?;
         } else {
             for alike in findings.chunk_by(|a, b| a.kind == b.kind) {
                 alike
@@ -86,6 +89,7 @@ impl Check {
                     ));
                 }
             }
+            planned.iter().for_each(|reroute| say(format!("planned: {reroute}")));
             say(format!("Findings: {}", findings.len()));
         }
         Ok(if findings.is_empty() { Verdict::Yes } else { Verdict::No })

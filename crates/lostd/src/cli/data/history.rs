@@ -23,10 +23,20 @@ impl History {
         if self.json {
             return say_json(&history);
         }
-        history
-            .revisions
-            .iter()
-            .for_each(|revision| say(format!("{:>5}  {}  {}", revision.revision, revision.time, revision.summary)));
+        for report::RevisionReport { revision, time, summary, provenance, .. } in &history.revisions {
+            say(format!("{revision:>5}  {time}  {}", summary.replace('\n', " ")));
+            let said = [
+                ("by", &provenance.by),
+                ("for", &provenance.agency),
+                ("approved by", &provenance.approved_by),
+                ("note:", &provenance.note),
+            ];
+            let said: Vec<String> =
+                said.iter().filter_map(|(word, text)| Some(format!("{word} {}", text.as_ref()?))).collect();
+            let files = provenance.files.iter().map(|file| format!("{:.12}  {}", file.sha256, file.name));
+            let lines = (!said.is_empty()).then(|| said.join(", ")).into_iter().chain(files.take(super::SHOWN));
+            lines.for_each(|line| say(format!("       {}", line.replace('\n', " "))));
+        }
         say(if history.revisions.is_empty() { "Nothing has been imported." } else { "\nThe layers now:" });
         history
             .revisions

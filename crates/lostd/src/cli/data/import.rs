@@ -33,10 +33,16 @@ pub struct Import {
 
 impl Import {
     pub fn run(self, config: &Config) -> Result<Verdict> {
-        let (location, mut draft) = (self.changing.db.location(config)?, Draft::default());
-        let reading =
-            self.forget.recall(Reading { layer: self.layer, ..self.reading.reading(config) }, Some(&location))?;
+        let (agency, mut provenance) = (self.changing.agency.as_deref(), self.changing.provenance(config)?);
+        let (location, mut draft) = (self.changing.db.location(config)?, Draft::of_agency(agency));
+        let reading = self.forget.recall(
+            Reading { layer: self.layer, ..self.reading.reading(config) },
+            Some(&location),
+            agency,
+        )?;
         let read = provision::read(&mut draft, &self.paths, &reading, &mut progress())?;
+        provenance.files =
+            self.paths.iter().map(|path| provision::fingerprints(path)).collect::<Result<Vec<_>>>()?.concat();
         reading::all_in_short(&read).iter().for_each(tell);
         tell_some(&report::notices(&read));
         let apply = || {
@@ -45,12 +51,14 @@ impl Import {
                 Err(Error::Missing) => Store::create(&location)?,
                 opened => opened?,
             };
-            for layer in store.head()?.revision.manifest.0.keys().filter(|layer| read.empty.contains(layer)) {
+            for layer in
+                store.head()?.revision.manifest.options(agency).keys().filter(|layer| read.empty.contains(layer))
+            {
                 tell(format!(
                     "note: {layer} is empty in the file, and keeps the records that it had; lostd remove takes them away"
                 ));
             }
-            self.changing.apply(&mut store, config, Action::Import(&draft))
+            self.changing.apply(&mut store, config, Action::Import(&draft), provenance)
         };
         let applied = apply().with_context(|| location.to_string())?;
         draft

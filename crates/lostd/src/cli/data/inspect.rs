@@ -22,6 +22,9 @@ pub struct Inspect {
     /// The layer that they would replace, in place of the one named after the file
     #[arg(long, value_name = "NAME", value_parser = clap::builder::NonEmptyStringValueParser::new())]
     layer: Option<String>,
+    /// The agency whose layers they would replace
+    #[arg(long, value_name = "NAME")]
+    agency: Option<String>,
     #[command(flatten)]
     db: DbFlag,
     /// Print JSON
@@ -43,7 +46,8 @@ struct Layer<'a> {
 impl Inspect {
     pub fn run(self, config: &Config) -> Result<()> {
         let given = Reading { layer: self.layer, ..self.reading.reading(config) };
-        let (reading, mut tables) = (self.forget.recall(given, self.db.location(config).ok().as_ref())?, Vec::new());
+        let (reading, mut tables) =
+            (self.forget.recall(given, self.db.location(config).ok().as_ref(), self.agency.as_deref())?, Vec::new());
         for path in &self.paths {
             let mut inspection = lost_gis::inspect(path, &reading)?;
             inspection

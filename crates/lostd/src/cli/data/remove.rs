@@ -2,7 +2,6 @@
 
 use anyhow::Result;
 use clap::Args;
-use lost_gis::Report;
 
 use super::changing::Changing;
 use crate::cli::Verdict;
@@ -20,8 +19,6 @@ pub struct Remove {
 
 impl Remove {
     pub fn run(self, config: &Config) -> Result<Verdict> {
-        let applied =
-            self.changing.db.with(config, |store| self.changing.apply(store, config, Action::Remove(&self.layer)))?;
-        self.changing.show(&applied, &Report::default())
+        self.changing.run(config, Action::Remove(&self.layer))
     }
 }

@@ -2,7 +2,6 @@
 
 use anyhow::Result;
 use clap::Args;
-use lost_gis::Report;
 
 use super::changing::Changing;
 use crate::cli::Verdict;
@@ -10,20 +9,18 @@ use crate::config::Config;
 use crate::provision::Action;
 
 #[derive(Args)]
-#[command(mut_arg("force", |force| force.hide(true)))]
 pub struct Rollback {
     /// A number from lostd history
     revision: u64,
+    /// Bring back this layer alone, or the layers that begin with this stem
+    #[arg(long, value_name = "NAME")]
+    layer: Option<String>,
     #[command(flatten)]
     changing: Changing,
 }
 
 impl Rollback {
     pub fn run(self, config: &Config) -> Result<Verdict> {
-        let applied = self
-            .changing
-            .db
-            .with(config, |store| self.changing.apply(store, config, Action::Rollback(self.revision)))?;
-        self.changing.show(&applied, &Report::default())
+        self.changing.run(config, Action::Rollback(self.revision, self.layer.as_deref()))
     }
 }

@@ -121,3 +121,13 @@ fn a_self_signed_key_is_changed_as_the_manual_has_it() {
         pair.publish("1", user);
     }
 }
+
+#[test]
+fn a_restored_sender_takes_back_what_it_no_longer_knows_of_by_itself() {
+    let pair = pushing();
+    pair.west("copy --to backup.db").exits(0);
+    pair.publish("0", "second");
+    std::fs::rename(pair.folder.path("backup.db"), pair.folder.path("west.db")).unwrap();
+    let _west = pair.folder.serve("--config west.toml");
+    eventually(|| pair.west_goes_to() == "first");
+}

@@ -1,105 +1,16 @@
-//! The JSON that the commands print and the admin API returns. Members may be added, and never removed or renamed.
+//! Changes, findings and revisions.
 
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use lost_atlas::check::Finding;
-use lost_proto::{Boundary, CivicAddress, CivicName, Expires, Mapping, Response, Validation};
-use lost_store::Revision;
+use lost_atlas::impact::Impact;
+use lost_store::{Provenance, Revision};
 use serde::Serialize;
-use serde_json::{Value, json};
 use utoipa::ToSchema;
 
 use crate::provision::Applied;
 use crate::reading::ReadingReport;
-
-/// `answer`, `redirect`, or the name of the error.
-pub fn outcome(response: &Response) -> &'static str {
-    match response {
-        Response::Errors(errors) => errors.faults.first().map_or("serverError", |fault| fault.kind.name()),
-        Response::Redirect(_) => "redirect",
-        _ => "answer",
-    }
-}
-
-pub fn expiry(expires: Expires) -> String {
-    match expires {
-        Expires::NoCache => "NO-CACHE".into(),
-        Expires::At(moment) => moment.to_string(),
-        Expires::Never => "NO-EXPIRATION".into(),
-    }
-}
-
-pub fn civic(address: &CivicAddress) -> Value {
-    address.iter().map(|(name, value)| (name.name(), value)).collect()
-}
-
-pub fn reply(response: &Response) -> Value {
-    let mut reply = match response {
-        Response::FindService(found) => json!({
-            "mappings": found.mappings.iter().map(mapping).collect::<Vec<_>>(),
-            "validation": found.validation.as_deref().map(validation),
-            "asOf": found.as_of,
-        }),
-        Response::ListServices(list) | Response::ListServicesByLocation(list) => {
-            json!({ "services": list.services.iter().map(|service| service.as_str()).collect::<Vec<_>>() })
-        }
-        Response::Errors(errors) => {
-            let message = errors.faults.first().map(|fault| &fault.message);
-            json!({ "error": { "kind": outcome(response), "message": message, "source": errors.source.as_str() } })
-        }
-        Response::Redirect(redirect) => json!({ "redirect": redirect.target.as_str() }),
-        _ => json!({}),
-    };
-    if let Some(trailer) = response.trailer() {
-        let warnings = trailer.warnings.iter().flat_map(|group| {
-            group.faults.iter().map(
-                |fault| json!({ "kind": fault.kind.name(), "message": fault.message, "source": group.source.as_str() }),
-            )
-        });
-        reply["warnings"] = warnings.collect();
-        reply["path"] = trailer.path.iter().map(|server| server.as_str()).collect();
-    }
-    without_nulls(reply)
-}
-
-fn without_nulls(mut object: Value) -> Value {
-    object.as_object_mut().into_iter().for_each(|members| members.retain(|_, value| !value.is_null()));
-    object
-}
-
-fn mapping(mapping: &Mapping) -> Value {
-    let boundary = mapping.boundary().map(|boundary| match boundary {
-        Boundary::Reference(reference) => json!({ "source": reference.source().as_str(), "key": reference.key() }),
-        Boundary::Value(value) if value.polygons.is_empty() => {
-            json!({ "civic": value.civic.iter().map(civic).collect::<Vec<_>>() })
-        }
-        Boundary::Value(value) => lost_gis::export::multi_polygon(&value.polygons),
-    });
-    without_nulls(json!({
-        "uris": mapping.uris(),
-        "displayName": mapping.display_names().first().map(|name| name.text()).or(mapping.uris().first().map(String::as_str)).unwrap_or_default(),
-        "service": mapping.service().map_or("", |service| service.as_str()),
-        "serviceNumber": mapping.service_number(),
-        "source": mapping.source().as_str(),
-        "sourceId": mapping.source_id(),
-        "lastUpdated": mapping.last_updated(),
-        "expires": expiry(mapping.expires()),
-        "boundary": boundary,
-    }))
-}
-
-fn validation(validation: &Validation) -> Value {
-    let names = |names: &[CivicName]| names.iter().map(|name| name.name().to_owned()).collect::<Vec<_>>();
-    without_nulls(json!({
-        "valid": names(&validation.valid),
-        "invalid": names(&validation.invalid),
-        "unchecked": names(&validation.unchecked),
-        "complete": validation.complete.as_ref().map(civic),
-        "similar": validation.similar.iter().map(civic).collect::<Vec<_>>(),
-        "revalidateAfter": validation.revalidate_after.map(expiry),
-    }))
-}
 
 /// What an import, a removal or a rollback did, or would do.
 #[derive(Serialize, ToSchema)]
@@ -111,9 +22,18 @@ pub struct ChangeReport {
     pub unchanged: bool,
     /// Why it is held back. Empty when it is not.
     pub held_back: Vec<String>,
+    /// What it does now.
     pub impact: ImpactReport,
+    /// What it does from each date ahead on which that changes.
+    pub dated: Vec<Dated>,
     pub layers: Vec<LayerReport>,
     pub notices: Vec<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Dated {
+    pub date: String,
+    pub impact: ImpactReport,
 }
 
 /// The totals add up the services.
@@ -126,6 +46,8 @@ pub struct ImpactReport {
     pub rerouted_civic_boundaries: usize,
     pub unrouted_civic_boundaries: usize,
     pub unrouted_streets: usize,
+    /// Of the addresses left with no route, those that get a namesake elsewhere in their town.
+    pub ambiguous_addresses: usize,
     /// The largest first.
     pub moves: Vec<Move>,
 }
@@ -151,10 +73,14 @@ pub struct LayerReport {
     pub read_as: Vec<ReadingReport>,
 }
 
-impl ChangeReport {
-    pub fn new(applied: &Applied, read: &lost_gis::Report) -> Self {
-        let mut impact = ImpactReport { unrouted_streets: applied.impact.streets.1, ..ImpactReport::default() };
-        for service in &applied.impact.services {
+impl From<&Impact> for ImpactReport {
+    fn from(whole: &Impact) -> Self {
+        let mut impact = ImpactReport {
+            unrouted_streets: whole.streets.1,
+            ambiguous_addresses: whole.ambiguous,
+            ..ImpactReport::default()
+        };
+        for service in &whole.services {
             let (kept, lost) = (service.total(true), service.total(false));
             impact.rerouted_m2 += kept.square_metres;
             impact.unrouted_m2 += lost.square_metres;
@@ -177,6 +103,12 @@ impl ChangeReport {
                 .then(b.addresses.cmp(&a.addresses))
                 .then(b.area_m2.total_cmp(&a.area_m2))
         });
+        impact
+    }
+}
+
+impl ChangeReport {
+    pub fn new(applied: &Applied, read: &lost_gis::Report) -> Self {
         let layer = |layer: &lost_gis::LayerReport| LayerReport {
             name: layer.name.clone(),
             records: layer.records,
@@ -188,8 +120,14 @@ impl ChangeReport {
             revision: applied.revision,
             base: applied.base,
             unchanged: applied.is_unchanged,
-            held_back: applied.losses.clone(),
-            impact,
+            held_back: applied.reasons.clone(),
+            impact: (&applied.weighed.now).into(),
+            dated: applied
+                .weighed
+                .dated
+                .iter()
+                .map(|(date, impact)| Dated { date: date.to_string(), impact: impact.into() })
+                .collect(),
             layers: read.layers.iter().map(layer).collect(),
             notices: notices(read).into_iter().chain(removals(applied)).collect(),
         }
@@ -234,6 +172,11 @@ pub struct FindingReport {
     pub lat: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lon: Option<f64>,
+    /// When it begins, if that is ahead.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub date: Option<String>,
+    /// Whose it is to mend.
+    pub agencies: Vec<String>,
 }
 
 impl From<&Finding> for FindingReport {
@@ -245,6 +188,8 @@ impl From<&Finding> for FindingReport {
             area_m2: finding.region.as_ref().map(|region| region.area()),
             lat: finding.place.map(|place| place.lat()),
             lon: finding.place.map(|place| place.lon()),
+            date: finding.date.map(|date| date.to_string()),
+            agencies: finding.agencies.iter().cloned().collect(),
         }
     }
 }
@@ -262,6 +207,37 @@ pub struct RevisionReport {
     pub summary: String,
     /// What each layer holds.
     pub layers: BTreeMap<String, String>,
+    #[serde(flatten)]
+    pub provenance: ProvenanceReport,
+}
+
+/// Each is null or empty where it is not known.
+#[derive(Serialize, ToSchema)]
+pub struct ProvenanceReport {
+    pub by: Option<String>,
+    pub agency: Option<String>,
+    pub note: Option<String>,
+    pub files: Vec<FileReport>,
+    /// The operator who published it after it was held back.
+    pub approved_by: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct FileReport {
+    pub name: String,
+    pub sha256: String,
+}
+
+impl From<Provenance> for ProvenanceReport {
+    fn from(Provenance { by, agency, note, files, approved_by }: Provenance) -> Self {
+        Self {
+            by,
+            agency,
+            note,
+            approved_by,
+            files: files.into_iter().map(|(name, sha256)| FileReport { name, sha256 }).collect(),
+        }
+    }
 }
 
 impl From<Vec<Revision>> for History {
@@ -270,6 +246,7 @@ impl From<Vec<Revision>> for History {
             revision: revision.number,
             time: Timestamp::from_second(revision.time).unwrap_or_default().to_string(),
             summary: revision.summary,
+            provenance: revision.provenance.into(),
             layers: revision.manifest.0.into_iter().map(|(name, layer)| (name, layer.counts.to_string())).collect(),
         };
         Self { revisions: revisions.into_iter().map(report).collect() }

@@ -1,20 +1,29 @@
 //! What is wrong with a set of records.
 
-use std::collections::{BTreeMap, HashMap};
+mod areas;
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use jiff::Timestamp;
 use lost_address::Flaw;
-use lost_geo::{Region, overlay, position};
+use lost_geo::{Region, position, xy};
 use lost_proto::{Polygon, Position, ServiceUrn};
-use rayon::prelude::*;
 
-use crate::service::{Layer, canonical, lineage};
-use crate::{Atlas, Period, Record, Target, Zone};
+use crate::impact::{dates_ahead, identity};
+use crate::service::{Layer, canonical, lineage, names_of};
+use crate::{Atlas, Period, Record, Target};
+
+/// So many dates ahead are looked at, for each service.
+const MOST_DATES: usize = 64;
+/// A few addresses retire every week. It takes this share of a layer's to be a finding.
+const MANY_EXPIRING: f64 = 0.01;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Kind {
     Gap,
     Overlap,
+    /// Civic boundaries or many addresses that end on a date, with nothing to follow them.
+    Expiring,
     Repaired,
     Uri,
     Urn,
@@ -36,6 +45,7 @@ impl Kind {
         match self {
             Self::Gap => "gap",
             Self::Overlap => "overlap",
+            Self::Expiring => "expiring",
             Self::Repaired => "repaired",
             Self::Uri => "bad-uri",
             Self::Urn => "bad-urn",
@@ -59,18 +69,44 @@ pub struct Finding {
     pub place: Option<Position>,
     /// The gap or the overlap.
     pub region: Option<Region>,
+    /// When it begins, if that is ahead.
+    pub date: Option<Timestamp>,
+    /// The layers on either side of a gap or an overlap, or the one that it is about.
+    pub layers: BTreeSet<String>,
+    /// Whose it is to mend.
+    pub agencies: BTreeSet<String>,
+}
+
+/// What a check has come to.
+#[derive(Default)]
+pub struct Checked {
+    /// By kind, the largest first.
+    pub findings: Vec<Finding>,
+    /// The reroutes that are dated ahead.
+    pub planned: Vec<String>,
 }
 
 impl Finding {
     pub fn new(kind: Kind, message: String) -> Self {
-        Self { kind, message, service: None, place: None, region: None }
+        let (service, place, region, date, layers, agencies) = Default::default();
+        Self { kind, message, service, place, region, date, layers, agencies }
+    }
+
+    #[must_use]
+    pub fn in_layer(self, layer: &str) -> Self {
+        Self { layers: [layer.into()].into(), ..self }
+    }
+
+    fn dated(self, date: Option<Timestamp>) -> Self {
+        let message = date.map_or(self.message.clone(), |date| format!("from {date}, {}", self.message));
+        Self { date, message, ..self }
     }
 
     fn area(kind: Kind, what: String, service: &ServiceUrn, region: Region) -> Self {
         let place = region.label_place(&lost_geo::Bounds::WORLD);
         let near = place.map(|place| format!(" near {:.6},{:.6}", place.lat(), place.lon())).unwrap_or_default();
         let message = format!("{what}: {:.0} m²{near}", region.area());
-        Self { kind, message, service: Some(service.clone()), place, region: Some(region) }
+        Self { service: Some(service.clone()), place, region: Some(region), ..Self::new(kind, message) }
     }
 }
 
@@ -81,10 +117,16 @@ pub struct Check {
     /// The period of each identifier's first record, by the identifier's hash.
     ids: HashMap<[u8; 12], Period>,
     repeated: BTreeMap<String, usize>,
+    /// Each boundary's layer, service and area.
+    boundaries: Vec<(String, ServiceUrn, Region)>,
+    /// For each layer: how many addresses it has, and those that end.
+    addresses: BTreeMap<String, (usize, Vec<(u64, Period)>)>,
+    /// The addresses that begin on a date, and do not end.
+    beginning: HashMap<u64, i64>,
 }
 
 impl Check {
-    pub fn add(&mut self, record: &Record) {
+    pub fn add(&mut self, layer: &str, record: &Record) {
         let (id, period) = match record {
             Record::Boundary(boundary) => {
                 let name =
@@ -99,13 +141,23 @@ impl Check {
                     self.findings.extend(fault.map(|fault| Finding {
                         place,
                         service,
-                        ..Finding::new(kind, format!("{name}: {fault}"))
+                        ..Finding::new(kind, format!("{name}: {fault}")).in_layer(layer)
                     }));
                 }
+                self.boundaries.push((layer.into(), boundary.service.clone(), Region::new(boundary.polygons.clone())));
                 (&boundary.id, boundary.period)
             }
             Record::Provisioning(area) => (&area.id, area.period),
-            Record::Address(address) => (&address.id, address.period),
+            Record::Address(address) => {
+                let (count, ending) = self.addresses.entry(layer.into()).or_default();
+                *count += 1;
+                if address.period.until < i64::MAX {
+                    ending.push((identity(&address.civic), address.period));
+                } else if address.period.from > i64::MIN {
+                    self.beginning.insert(identity(&address.civic), address.period.from);
+                }
+                (&address.id, address.period)
+            }
             Record::Road(road) => (&road.id, road.period),
             Record::Alias(_) => return,
         };
@@ -116,20 +168,58 @@ impl Check {
         }
     }
 
-    /// Gaps and overlaps count from `threshold` square metres. The findings come by kind, the largest first.
-    pub fn finish(self, atlas: &Atlas, threshold: f64, now: Timestamp) -> Vec<Finding> {
-        let (mut findings, at) = (self.findings, now.as_second());
-        let repeated = self.repeated.into_iter().map(|(id, count)| format!("{count} records have the identifier {id}"));
-        findings.extend(repeated.map(|message| Finding::new(Kind::DuplicateId, message)));
+    fn expiring(&self, now: Timestamp) -> impl Iterator<Item = Finding> {
+        self.addresses.iter().filter_map(move |(layer, (count, ending))| {
+            let renewed: HashSet<(u64, i64)> = ending.iter().map(|&(address, period)| (address, period.from)).collect();
+            let is_followed = |&(address, period): &(u64, Period)| {
+                renewed.contains(&(address, period.until))
+                    || self.beginning.get(&address).is_some_and(|&from| from <= period.until)
+            };
+            let ends =
+                ending.iter().filter(|end| !is_followed(end)).map(|(_, period)| Period { from: i64::MIN, ..*period });
+            let ends: Vec<Timestamp> = ends.flat_map(|period| dates_ahead([period], now, 1)).collect();
+            let message = format!("{} of the {count} addresses of {layer} end, and nothing follows them", ends.len());
+            let finding = Finding::new(Kind::Expiring, message).in_layer(layer).dated(ends.iter().min().copied());
+            (ends.len() as f64 > MANY_EXPIRING * *count as f64).then_some(finding)
+        })
+    }
+
+    /// The layers whose boundaries share in an overlap, or touch a gap.
+    fn sides(&self, finding: &Finding) -> Option<BTreeSet<String>> {
+        let (region, names) = (finding.region.as_ref()?, names_of(finding.service.as_ref()?));
+        let corners = || region.polygons().iter().flat_map(Polygon::rings).flat_map(|ring| ring.positions());
+        let mut sides = BTreeSet::new();
+        for (layer, service, area) in &self.boundaries {
+            let is_side = || match finding.kind {
+                Kind::Overlap => area.overlap(region) > 0.5 * region.area(),
+                _ => corners().any(|&corner| area.distance(xy(corner), 0.5).is_finite()),
+            };
+            if area.bounds().meets(&region.bounds().widened(1.0))
+                && !sides.contains(layer)
+                && names.contains(&canonical(service))
+                && is_side()
+            {
+                sides.insert(layer.clone());
+            }
+        }
+        Some(sides)
+    }
+
+    /// Gaps and overlaps count from `threshold` square metres.
+    pub fn finish(mut self, atlas: &Atlas, threshold: f64, now: Timestamp) -> Checked {
+        let (mut findings, mut planned, at) = (std::mem::take(&mut self.findings), Vec::new(), now.as_second());
+        let repeated = self.repeated.iter().map(|(id, count)| format!("{count} records have the identifier {id}"));
+        findings.extend(repeated.map(|message| Finding::new(Kind::DuplicateId, message)).chain(self.expiring(now)));
         let provisioning: Vec<&Polygon> = atlas.provisioning(now).flat_map(Region::polygons).collect();
         for layer in &atlas.services.layers {
             let (gaps, overlaps) =
-                rayon::join(|| gaps(atlas, layer, &provisioning, at), || overlaps(layer, threshold, at));
-            findings.extend(
-                gaps.into_iter()
-                    .chain(overlaps)
-                    .filter(|finding| finding.region.as_ref().is_some_and(|region| region.area() >= threshold)),
-            );
+                rayon::join(|| areas::gaps(atlas, layer, &provisioning, at), || areas::overlaps(layer, threshold, at));
+            let (losses, reroutes) = areas::dated(atlas, layer, now);
+            let all = gaps.into_iter().chain(overlaps).chain(losses);
+            let large = all.filter(|finding| finding.region.as_ref().is_none_or(|region| region.area() >= threshold));
+            findings
+                .extend(large.map(|finding| Finding { layers: self.sides(&finding).unwrap_or_default(), ..finding }));
+            planned.extend(reroutes);
         }
         let all = || atlas.services.layers.iter().flat_map(Layer::both).filter(|zones| !zones.index.is_empty());
         let is_covered = |spot| {
@@ -147,55 +237,8 @@ impl Check {
         });
         let area = |finding: &Finding| finding.region.as_ref().map_or(0.0, Region::area);
         findings.sort_by(|a, b| a.kind.cmp(&b.kind).then(area(b).total_cmp(&area(a))));
-        findings
+        Checked { findings, planned }
     }
-}
-
-fn gaps(atlas: &Atlas, layer: &Layer, provisioning: &[&Polygon], at: i64) -> Vec<Finding> {
-    // The names of one service fill each other's gaps, and are checked once.
-    let chain = atlas.services.chain(&layer.service);
-    let names = || atlas.services.layers_of(&chain[..1]);
-    if names().any(|other| other.service < layer.service) {
-        return Vec::new();
-    }
-    let covered = overlay::union(
-        names().flat_map(Layer::zones).filter(|zone| zone.period.holds(at)).flat_map(|zone| zone.region.polygons()),
-    );
-    let mut gaps = overlay::holes(&covered);
-    if !provisioning.is_empty() && !covered.is_empty() {
-        gaps = overlay::difference(gaps.iter().chain(provisioning.iter().copied()), &covered);
-    }
-    let finding = |gap: Polygon| {
-        Finding::area(
-            Kind::Gap,
-            format!("no boundary of {} covers an area", layer.service),
-            &layer.service,
-            Region::new(vec![gap]),
-        )
-    };
-    gaps.into_iter().map(finding).collect()
-}
-
-fn overlaps(layer: &Layer, threshold: f64, at: i64) -> Vec<Finding> {
-    let finding = |a: &Zone, b: &Zone| {
-        let shared = Region::new(overlay::intersection(a.region.polygons(), b.region.polygons()));
-        Finding::area(
-            Kind::Overlap,
-            format!("{} and {} overlap in {}", a.name(), b.name(), layer.service),
-            &layer.service,
-            shared,
-        )
-    };
-    let mut findings = Vec::new();
-    for zones in layer.both() {
-        findings.par_extend(zones.all.par_iter().enumerate().flat_map_iter(|(rank, zone)| {
-            let later =
-                zones.near(&zone.region.bounds()).filter(move |&(other, _)| other > rank).map(|(_, other)| other);
-            let now = later.filter(|other| zone.period.holds(at) && other.period.holds(at));
-            now.filter(|other| zone.region.overlap(&other.region) > 0.99 * threshold).map(|other| finding(zone, other))
-        }));
-    }
-    findings
 }
 
 fn uri_fault(uris: &[String]) -> Option<String> {

@@ -1,0 +1,112 @@
+//! What an agency's change would put outside its own region.
+
+use std::collections::{BTreeMap, HashSet};
+
+use lost_address::{Group, exact, one_line};
+use lost_atlas::chunk::Kind;
+use lost_atlas::{Alias, Record, Trespass};
+use lost_geo::{Bounds, Region, overlay, position, xy};
+use lost_proto::{CivicAddress, Polygon, Ring};
+use lost_store::{Change, Error, Store, agency_of};
+
+use crate::config::Agency;
+
+/// So many features of a layer are named for each neighbour, and so many in all are drawn.
+const NAMED: usize = 5;
+const DRAWN: usize = 300;
+
+/// A sentence for each layer and neighbour, and the areas to draw.
+pub fn trespasses(
+    store: &mut Store,
+    change: &Change<'_>,
+    agency: &Agency,
+    agencies: &[Agency],
+    tolerance_m: f64,
+) -> Result<(Vec<String>, Vec<Region>), Error> {
+    let (own, mut drawn, mut aliases) = (&agency.jurisdiction, Vec::new(), Vec::new());
+    let mut found: BTreeMap<(String, Option<&str>), (usize, Vec<String>)> = BTreeMap::new();
+    let mut note = |layer: &str, record: &Record, trespass: Trespass| {
+        let neighbour =
+            agencies.iter().find(|other| other.name != agency.name && other.jurisdiction.suffers(&trespass));
+        let (count, named) = found.entry((layer.into(), neighbour.map(|other| &*other.name))).or_default();
+        *count += 1;
+        named.extend((named.len() < NAMED).then(|| format!("{} ({trespass})", name(record))));
+        drawn.extend((drawn.len() < DRAWN).then(|| shape(record, &trespass, &own.region)).flatten());
+    };
+    change.arrivals(store, |layer, record| match (own.trespass_of(&record, tolerance_m), record) {
+        (Some(trespass), record) => note(layer, &record, trespass),
+        (None, Record::Alias(alias)) => aliases.push((layer.to_owned(), alias)),
+        (None, _) => {}
+    })?;
+    // An alias has no place of its own. It is where the street is that it names.
+    let targets: HashSet<u64> = aliases.iter().map(|(_, alias)| target(alias)).collect();
+    let others = change.manifest.only(|layer| !targets.is_empty() && agency_of(layer) != Some(&agency.name));
+    store.records(&others, Kind::Streets, |record| {
+        if let Some(key) = keys(&record).into_iter().find(|key| targets.contains(key))
+            && let Some(trespass) = own.trespass_of(&record, tolerance_m)
+            && let Some(at) = aliases.iter().position(|(_, alias)| target(alias) == key)
+        {
+            let (layer, alias) = aliases.swap_remove(at);
+            note(&layer, &Record::Alias(alias), trespass);
+        }
+        Ok::<(), Error>(())
+    })?;
+    let sentence = |((layer, neighbour), (count, named)): ((String, Option<&str>), (usize, Vec<String>))| {
+        let place = neighbour.map_or(String::new(), |neighbour| format!(", in that of {neighbour}"));
+        let more = if count > named.len() { format!(", and {} more", count - named.len()) } else { String::new() };
+        format!("{layer} has features outside the region of {}{place}: {}{more}", agency.name, named.join(", "))
+    };
+    Ok((found.into_iter().map(sentence).collect(), drawn))
+}
+
+fn street_key(civic: &CivicAddress) -> u64 {
+    let parts = civic.iter().filter(|(name, _)| matches!(Group::of(name), Group::Place | Group::Street));
+    parts.fold(0, |key: u64, (name, value)| key.rotate_left(7) ^ exact(name, value))
+}
+
+fn id_key(id: &str) -> u64 {
+    exact(&lost_proto::CivicElement::Nam.into(), id)
+}
+
+fn target(alias: &Alias) -> u64 {
+    alias.road.as_deref().map_or_else(|| street_key(&alias.street), id_key)
+}
+
+/// All that an alias can name a record's street by.
+fn keys(record: &Record) -> Vec<u64> {
+    match record {
+        Record::Address(address) => vec![street_key(&address.civic)],
+        Record::Road(road) => {
+            road.sides.iter().map(|side| street_key(&side.civic)).chain(road.id.as_deref().map(id_key)).collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
+fn name(record: &Record) -> String {
+    let (what, id) = match record {
+        Record::Boundary(own) => {
+            (own.display_names.first().map_or_else(|| own.target.label(), |name| name.text().into()), &own.id)
+        }
+        Record::Provisioning(own) => ("the provisioning boundary".into(), &own.id),
+        Record::Address(own) => (one_line(&own.civic), &own.id),
+        Record::Road(own) => (one_line(&own.sides[0].civic), &own.id),
+        Record::Alias(own) => (format!("the alias {}", own.name), &own.road),
+    };
+    crate::reading::brief(&what)
+        + &id.as_ref().map(|id| format!(" [{}]", crate::reading::brief(id))).unwrap_or_default()
+}
+
+/// The part of an area that lies outside, or a small square round a place.
+fn shape(record: &Record, trespass: &Trespass, own: &Region) -> Option<Region> {
+    let polygons = match (record, trespass) {
+        (_, Trespass::Civic(_)) => return None,
+        (Record::Boundary(boundary), _) => overlay::difference(&boundary.polygons, own.polygons()),
+        (Record::Provisioning(area), _) => overlay::difference(&area.polygons, own.polygons()),
+        (_, Trespass::At(place)) => {
+            let corners = Bounds::at(xy(*place)).widened(40.0).corners().map(position);
+            vec![Polygon::new(Ring::new(corners.into()).ok()?, Vec::new())]
+        }
+    };
+    Some(Region::new(polygons))
+}
