@@ -55,6 +55,15 @@ groups:
         for: 1h
         labels: { severity: warning }
         annotations: { summary: "An agency's file waits for an operator. See Agencies in the console." }
+      - alert: LostdLosesLogEvents
+        expr: increase(lostd_log_events_total{outcome!="logged"}[10m]) > 0
+        labels: { severity: critical }
+        annotations: { summary: "Events for {{ $labels.logger }} are lost or doubted: {{ $labels.outcome }}" }
+      - alert: LostdLoggerDown
+        expr: lostd_logger_up == 0
+        for: 2m
+        labels: { severity: warning }
+        annotations: { summary: "Events for {{ $labels.logger }} wait in the spool" }
       - alert: LostdReloadFailed
         expr: increase(lostd_failed_reloads_total[1h]) > 0
         labels: { severity: warning }

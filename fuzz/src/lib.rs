@@ -200,3 +200,46 @@ pub fn address(bytes: &[u8]) {
     assert!(found.spots(0.0).count() <= 4 && found.region(budget).is_ok() && found.completed(&asked, budget).is_ok());
     assert!(found.similar(&asked, 5, budget).is_ok_and(|similar| similar.len() <= 1));
 }
+
+/// Whatever is posted to a web service, or comes back from one, is read or refused. What is logged of it is JSON.
+pub fn i3(input: &[u8]) {
+    use lost_i3::event::{Direction, Exchange, Happening};
+    let refusals = [lost_i3::report::read(input).err(), lost_i3::pidf::read(input).err()];
+    assert!(refusals.iter().flatten().all(|refusal| [454, 470].contains(&refusal.0) && !refusal.1.is_empty()));
+    lost_i3::jws::Algorithms::of(input);
+    if let Some(set) = lost_i3::changes::ChangeSet::read(input) {
+        let again = lost_i3::changes::ChangeSet::read(set.to_json().to_string().as_bytes());
+        assert_eq!(again.map(|again| again.locations), Some(set.locations));
+    }
+    let (query, reply, name) = (input.into(), Ok(input.into()), NAME.to_string());
+    let exchange =
+        Exchange { direction: Direction::Incoming, asked: *NOW, peer: None, query, reply, is_reply_malformed: true };
+    let identity = lost_i3::Identity { agency: name.clone(), element: name.clone(), service: name, role: "ECRF" };
+    assert!(
+        Happening::Exchange(exchange)
+            .into_events(&identity, *NOW, "1")
+            .iter()
+            .all(|event| !event.to_string().contains('\n'))
+    );
+}
+
+/// The input is messages with `@@@@` between them, ten seconds apart. Whatever the notifier sends is one whole message,
+/// and goes to the host that spoke.
+pub fn sip(input: &[u8]) {
+    use lost_i3::sip::{Flow, Framing, Notifier, Output, Transport, frame};
+    let [local, remote] = ["192.0.2.1:5060", "192.0.2.7:5062"].map(|own| own.parse().expect("it is an address"));
+    let (mut notifier, mut now) = (Notifier::new(1), *NOW);
+    notifier.set_states(["{}".into(), "{}".into()]);
+    frame(input);
+    for message in String::from_utf8_lossy(input).split("@@@@").chain([""; 4]) {
+        now += jiff::SignedDuration::from_secs(10);
+        notifier.receive(message.as_bytes(), Flow { id: 0, transport: Transport::Udp, local, remote }, true, now);
+        for output in notifier.poll(now) {
+            if let Output::Send(flow, bytes) = output {
+                let is_whole =
+                    bytes.len() > lost_i3::sip::LONGEST_MESSAGE || frame(&bytes) == Framing::Whole(bytes.len());
+                assert!(is_whole && flow.remote.ip() == remote.ip(), "{}", String::from_utf8_lossy(&bytes));
+            }
+        }
+    }
+}

@@ -23,11 +23,11 @@ mod text;
 mod validate;
 mod vocabulary;
 
-pub use index::{AddressIndex, Flaw, Segment, SegmentBuilder, SetId};
+pub use index::{AddressIndex, Flaw, Located, Segment, SegmentBuilder, SetId};
 pub use matcher::{Depth, Explained, Match};
 pub use rank::{Grades, NumberGrade, PlaceGrade, StreetGrade};
 pub use read::{NO_NUMBER, PlaceName, split_number};
-pub use record::{Group, NumberRange, Parity, Period, covers, one_line, pack, unpack};
+pub use record::{ADDITIONAL_DATA, Group, NumberRange, Parity, Period, covers, one_line, pack, unpack};
 pub use text::{Symbol, exact};
 pub use validate::Verdict;
 pub use vocabulary::Vocabulary;

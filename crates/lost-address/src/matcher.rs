@@ -10,7 +10,7 @@ use smallvec::smallvec;
 use crate::choose::Further;
 use crate::gather::{Area, Reach, Tie, Whereabouts};
 use crate::grade::Weight;
-use crate::index::{AddressIndex, Site, StreetRef};
+use crate::index::{AddressIndex, By, PlaceRef, Site, StreetRef};
 use crate::number::{self, Numbered};
 use crate::rank::{self, Candidate, Candidates, has_town_a_say};
 use crate::read::HouseNumber;
@@ -240,6 +240,32 @@ impl<'a> Match<'a> {
             .flat_map(|street| street.sites(self.at))
             .filter(counts);
         candidate.sites.iter().copied().chain(whole)
+    }
+
+    /// Whether points, and whether roads, are among the records that have a say.
+    pub fn kinds(&self) -> [bool; 2] {
+        [true, false]
+            .map(|is_point| self.voices().flat_map(|own| self.sites_of(own)).any(|site| site.is_point() == is_point))
+    }
+
+    /// Whether the town that it names, or was found in, has points, and whether it has roads.
+    pub fn kinds_in_town(&self, address: &CivicAddress) -> [bool; 2] {
+        let found = self.voices().next().map(|best| best.area.place.own);
+        let named = || self.index.vocabulary.place(address.get(A3).unwrap_or_default()).key;
+        let places = self.index.places_by(By::Town, found.map_or_else(named, |place| place.town.key));
+        let is_it = |place: &PlaceRef<'_>| found.is_none_or(|own| own.state[1] == place.own.state[1]);
+        places.filter(is_it).fold([false; 2], |has, place| [0, 1].map(|kind| has[kind] || place.own.always[kind]))
+    }
+
+    /// Where it is, if it is one address or the units of one: all within `reach` metres.
+    pub fn one_spot(&self, offset: f64, reach: f64) -> Option<Xy> {
+        let mut spots = self.spots(offset).take_while(|_| !self.town_has_say && self.voices().all(Candidate::is_exact));
+        spots.next().filter(|&first| spots.all(|other| lost_geo::metres_between(first, other) <= reach))
+    }
+
+    /// The URIs in the records of the address itself.
+    pub fn additional_data(&self) -> impl Iterator<Item = &'a str> {
+        self.voices().filter(|own| own.is_exact()).flat_map(|own| &own.sites).filter_map(|site| site.additional_data())
     }
 
     /// The records of the place that the address names, and of its postal code if that is another's.

@@ -1,5 +1,7 @@
 //! What the index is built from: sets of elements, ranges of numbers, and the times at which they hold.
 
+use std::sync::LazyLock;
+
 use jiff::Timestamp;
 use lost_proto::{CivicAddress, CivicElement, CivicName};
 use serde::{Deserialize, Serialize};
@@ -84,6 +86,10 @@ impl NumberRange {
         (self.ends().0..=self.ends().1).contains(&number) && self.parity.fits(number)
     }
 }
+
+/// The name under which an address keeps the URI of its additional data. It is stored like an element, and is none.
+pub static ADDITIONAL_DATA: LazyLock<CivicName> =
+    LazyLock::new(|| CivicName::new("urn:x-lostd", "AddDataURI").expect("it is a name"));
 
 /// The elements that name a town, from the widest.
 pub(crate) const PLACE_PARTS: [CivicElement; 6] = {

@@ -30,6 +30,17 @@ pub struct Settings {
     pub max_similar: usize,
     /// The most vertices in a boundary that is handed out.
     pub boundary_vertices: Option<usize>,
+    /// With a view, it answers as NENA i3 has it.
+    pub i3: Option<View>,
+}
+
+/// Whom an ECRF answers: the emergency network, or everyone else.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum View {
+    #[default]
+    Internal,
+    External,
 }
 
 impl Settings {
@@ -44,6 +55,7 @@ impl Settings {
             road_offset_m: 15.0,
             max_similar: 5,
             boundary_vertices: None,
+            i3: None,
         }
     }
 }
@@ -73,7 +85,8 @@ impl Atlas {
         let families = families(&territory.boundaries);
         let own = families
             .par_iter()
-            .flat_map_iter(|family| Zone::of_family(family, name, stamps.time(&family.source_id), now));
+            .flat_map_iter(|family| Zone::of_family(family, name, stamps.time(&family.source_id), now))
+            .map(|zone| Zone { mapping: settings.with_dial_string(zone.mapping), ..zone });
         let zones: Vec<Zone> = own.chain(held.par_iter().filter_map(|mapping| Zone::held(mapping, now))).collect();
         let mut changes: Vec<i64> = zones.iter().flat_map(|zone| [zone.period.from, zone.period.until]).collect();
         changes.retain(|&moment| moment > now && moment < i64::MAX);

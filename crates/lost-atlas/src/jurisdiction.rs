@@ -30,6 +30,17 @@ impl Jurisdiction {
         self.civic.iter().any(|allowed| covers(allowed, address))
     }
 
+    /// The name of an address or a road that is on another's civic list and not on this one.
+    pub fn borrowed_name(&self, record: &Record, other: &Self) -> Option<Trespass> {
+        let names = match record {
+            Record::Address(address) => [&address.civic; 2],
+            Record::Road(road) => road.sides.each_ref().map(|side| &side.civic),
+            _ => return None,
+        };
+        let is_borrowed = names.iter().all(|name| other.lists(name) && !self.lists(name)) && !self.civic.is_empty();
+        is_borrowed.then(|| Trespass::Civic(names[0].clone()))
+    }
+
     /// Whether a trespass of another's lies here.
     pub fn suffers(&self, trespass: &Trespass) -> bool {
         match trespass {

@@ -13,10 +13,11 @@ mod jurisdiction;
 mod record;
 mod service;
 mod stamp;
+pub mod validity;
 mod zone;
 
 pub use answer::{Answer, Effort, Explanation, Referee, Step};
-pub use atlas::{Atlas, Settings};
+pub use atlas::{Atlas, Settings, View};
 pub use completeness::Completeness;
 pub use jurisdiction::{Jurisdiction, Trespass};
 pub use lost_address::{AddressIndex, Grades, NumberRange, Parity, Period, Vocabulary, covers};

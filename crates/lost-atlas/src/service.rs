@@ -63,11 +63,45 @@ pub(crate) fn canonical(service: &ServiceUrn) -> ServiceUrn {
         .unwrap_or_else(|| service.clone())
 }
 
+/// What follows a service's name in that of one below it, dot and all. It is empty for the service itself.
+fn below<'a>(service: &'a ServiceUrn, above: &str) -> Option<&'a str> {
+    let (head, rest) = service.as_str().split_at_checked(above.len())?;
+    (head.eq_ignore_ascii_case(above) && (rest.is_empty() || rest.starts_with('.'))).then_some(rest)
+}
+
+/// The service that a test call is for.
+pub(crate) fn tested(service: &ServiceUrn) -> Option<ServiceUrn> {
+    const TESTS: [(&str, &str); 3] = [
+        ("urn:service:test.sos", "urn:service:sos"),
+        ("urn:emergency:service:test.sos", "urn:emergency:service:sos"),
+        ("urn:emergency:service:test", "urn:emergency:service:sos"),
+    ];
+    TESTS.iter().find_map(|(test, real)| format!("{real}{}", below(&canonical(service), test)?).parse().ok())
+}
+
 /// The service itself, then those that stand in for it.
 pub(crate) fn names_of(service: &ServiceUrn) -> Vec<ServiceUrn> {
     let own = canonical(service);
-    let others = SOS.iter().filter(|other| SOS.contains(&own) && **other != own).cloned().collect::<Vec<_>>();
+    let twin = |[one, other]: [&ServiceUrn; 2]| format!("{other}{}", below(&own, one.as_str())?).parse().ok();
+    let others = match tested(&own) {
+        Some(real) => names_of(&real),
+        None if SOS.contains(&own) => SOS.iter().filter(|other| **other != own).cloned().collect(),
+        None => [[&SOS[0], &SOS[2]], [&SOS[2], &SOS[0]]]
+            .into_iter()
+            .filter_map(twin)
+            .filter(|twin| !SOS.contains(twin))
+            .collect(),
+    };
     std::iter::once(own).chain(others).collect()
+}
+
+/// Whether it is the general emergency service, under any name.
+pub(crate) fn is_sos(service: &ServiceUrn) -> bool {
+    names_of(service).contains(&SOS[0])
+}
+
+pub(crate) fn is_responder(service: &ServiceUrn) -> bool {
+    below(&canonical(service), "urn:emergency:service:responder").is_some()
 }
 
 /// The service and those above it.

@@ -35,6 +35,7 @@ pub struct Builder {
     reply_bytes: usize,
     cache_bytes: usize,
     observer: Option<Observer>,
+    dscp: Option<u8>,
 }
 
 impl Builder {
@@ -48,6 +49,7 @@ impl Builder {
             reply_bytes: 64 << 20,
             cache_bytes: 16 << 20,
             observer: None,
+            dscp: None,
         }
     }
 
@@ -77,6 +79,24 @@ impl Builder {
     pub fn identity_pem(mut self, chain: impl Into<Vec<u8>>, key: impl Into<Vec<u8>>) -> Self {
         self.trust.identity = Some((chain.into(), key.into()));
         self
+    }
+
+    /// Refuses a server whose certificate is on one of the revocation lists in this PEM text. It needs
+    /// [`trust_pem`](Self::trust_pem). A certificate whose authority has no list there is accepted.
+    pub fn revocations_pem(mut self, lists: impl Into<Vec<u8>>) -> Self {
+        self.trust.revocations = Some(lists.into());
+        self
+    }
+
+    /// Offers only ciphers with keys of 256 bits.
+    pub fn require_256_bit_ciphers(mut self) -> Self {
+        self.trust.needs_256_bits = true;
+        self
+    }
+
+    /// Marks the packets of each connection, once it is open, with this code point (RFC 2474).
+    pub fn dscp(self, code_point: u8) -> Self {
+        Self { dscp: Some(code_point), ..self }
     }
 
     /// Demands that a server's certificate bear this name as well as the URL's host.
@@ -109,7 +129,7 @@ impl Builder {
     pub fn build(self) -> Result<Client, Error> {
         let dns = Dns::new(self.dns_servers, self.dnssec, self.timeout);
         Ok(Client(Arc::new(Inner {
-            http: Http::new(tls::config(&self.trust)?, dns.clone(), self.timeout, self.reply_bytes),
+            http: Http::new(tls::config(&self.trust)?, dns.clone(), self.timeout, self.reply_bytes, self.dscp),
             dns,
             pins: self.pins,
             health: Default::default(),

@@ -51,6 +51,10 @@ pub struct Hop<'a> {
     pub elapsed: Duration,
     /// Its reply, which may be a redirect or errors, or why there was none.
     pub outcome: Result<&'a Response, &'a Error>,
+    /// The request as it was sent.
+    pub sent: &'a [u8],
+    /// The reply as it came, if one did. It may be one that cannot be read.
+    pub received: Option<&'a [u8]>,
 }
 
 impl Client {
@@ -165,10 +169,17 @@ impl Client {
         }
         let (sender, body) = (Server::Url(url.clone()).name(), message.to_xml().into());
         let read = move |reply: &[u8]| Message::from_xml(reply, &sender, &Limits::default());
-        match self.0.round_trip(url, lost_proto::sync::MEDIA_TYPE, body, self.deadline(), read).await? {
+        match self.0.round_trip(url, lost_proto::sync::MEDIA_TYPE, body, self.deadline(), read, &mut None).await? {
             Message::Errors(faults) => Err(faults.into()),
             reply => Ok(reply),
         }
+    }
+
+    /// For `lostd`, with no promise of stability: a GET, or with a body a POST of JSON. It gives the status and the reply.
+    #[doc(hidden)]
+    pub async fn json(&self, url: &Url, body: Option<Bytes>) -> Result<(u16, Bytes), Error> {
+        let silent = |_| Error::new(ErrorKind::Timeout, format!("{url} did not answer in time"));
+        timeout_at(self.deadline(), self.0.http.json(url, body)).await.map_err(silent)?
     }
 
     fn deadline(&self) -> Instant {
@@ -215,7 +226,9 @@ impl Client {
             async move {
                 let sender = server.name();
                 let read = move |reply: &[u8]| Response::from_xml(reply, &sender, &Limits::default());
-                let outcome = inner.round_trip(&url, lost_proto::MEDIA_TYPE, body, deadline, read).await;
+                let mut received = None;
+                let outcome =
+                    inner.round_trip(&url, lost_proto::MEDIA_TYPE, body.clone(), deadline, read, &mut received).await;
                 // Only a wait that was long enough to mean something counts as silence.
                 if !outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Timeout) {
                     inner.health.record(&url, false);
@@ -223,7 +236,14 @@ impl Client {
                     inner.health.record(&url, true);
                 }
                 inner.observer.iter().for_each(|tell| {
-                    tell(&Hop { server: &server, url: &url, elapsed: start.elapsed(), outcome: outcome.as_ref() })
+                    tell(&Hop {
+                        server: &server,
+                        url: &url,
+                        elapsed: start.elapsed(),
+                        outcome: outcome.as_ref(),
+                        sent: &body,
+                        received: received.as_deref(),
+                    })
                 });
                 match outcome {
                     // The server's next URL may be in better health.
@@ -244,12 +264,14 @@ impl Inner {
         body: Bytes,
         deadline: Instant,
         read: impl FnOnce(&[u8]) -> Result<T, Fault> + Send + 'static,
+        received: &mut Option<Bytes>,
     ) -> Result<T, Error> {
         let silent = |_| Error::new(ErrorKind::Timeout, format!("{url} did not answer in time"));
         let unreadable = |cause: &dyn std::fmt::Display| {
             Error::new(ErrorKind::BadReply, format!("{url}: its reply cannot be read: {cause}"))
         };
         let reply = timeout_at(deadline, self.http.post(url, media_type, body)).await.map_err(silent)??;
+        *received = Some(reply.clone());
         let parsed = match reply.len() {
             ..READ_IN_PLACE => read(&reply),
             _ => tokio::task::spawn_blocking(move || read(&reply)).await.map_err(|cause| unreadable(&cause))?,

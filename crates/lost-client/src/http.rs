@@ -14,17 +14,18 @@ use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::rt::{TokioExecutor, TokioTimer};
 
 use crate::discovery::Dns;
+use crate::marking::Marking;
 use crate::{Error, ErrorKind, Url};
 
 const MOST_REDIRECTS: usize = 3;
 
 pub(crate) struct Http {
-    client: Client<HttpsConnector<HttpConnector<Dns>>, Full<Bytes>>,
+    client: Client<HttpsConnector<Marking>, Full<Bytes>>,
     reply_bytes: usize,
 }
 
 impl Http {
-    pub fn new(tls: rustls::ClientConfig, dns: Dns, timeout: Duration, reply_bytes: usize) -> Self {
+    pub fn new(tls: rustls::ClientConfig, dns: Dns, timeout: Duration, reply_bytes: usize, dscp: Option<u8>) -> Self {
         let mut tcp = HttpConnector::new_with_resolver(dns);
         tcp.enforce_http(false);
         tcp.set_nodelay(true);
@@ -35,7 +36,7 @@ impl Http {
             .https_or_http()
             .enable_http1()
             .enable_http2()
-            .wrap_connector(tcp);
+            .wrap_connector(Marking { tcp, dscp });
         let mut builder = Client::builder(TokioExecutor::new());
         builder.timer(TokioTimer::new()).pool_timer(TokioTimer::new()).pool_idle_timeout(Duration::from_secs(60));
         // Without pings, every request would go on using a connection whose other end has vanished.
@@ -85,6 +86,24 @@ impl Http {
             }
         }
         Err(failure(ErrorKind::BadReply, &"HTTP sends us from one path to the next"))
+    }
+
+    /// A GET, or with a body a POST of JSON. No redirect is followed.
+    pub async fn json(&self, url: &Url, body: Option<Bytes>) -> Result<(u16, Bytes), Error> {
+        let exchange = async {
+            let head = if body.is_some() {
+                Request::post(&url.0).header(CONTENT_TYPE, "application/json")
+            } else {
+                Request::get(&url.0)
+            };
+            let response = self.client.request(head.body(Full::new(body.unwrap_or_default()))?).await?;
+            let status = response.status().as_u16();
+            Ok::<_, Box<dyn StdError + Send + Sync>>((
+                status,
+                Limited::new(response.into_body(), self.reply_bytes).collect().await?.to_bytes(),
+            ))
+        };
+        exchange.await.map_err(|cause| Error::new(kind_of(&*cause), format!("{url}: {}", innermost(&*cause))))
     }
 
     async fn send(

@@ -44,6 +44,7 @@ mod discovery;
 mod error;
 mod failover;
 mod http;
+mod marking;
 mod redirects;
 mod server;
 mod tls;
@@ -54,3 +55,5 @@ pub use client::{Client, Hop};
 pub use error::{Error, ErrorKind};
 pub use lost_proto as proto;
 pub use server::{Server, Url};
+#[doc(hidden)]
+pub use {marking::mark, tls::has_256_bits};

@@ -97,6 +97,22 @@ impl Footprint {
         self.bounds
     }
 
+    /// Whether a place lies in it.
+    pub fn holds(&self, place: Xy) -> bool {
+        match &self.form {
+            Form::Point(point) => *point == place,
+            Form::Oval { centre, axes, .. } => {
+                let [x, y] = axes.map(|axis| axis[0] * (place[0] - centre[0]) + axis[1] * (place[1] - centre[1]));
+                x.hypot(y) <= 1.0
+            }
+            Form::Rings { edges, .. } => {
+                let mut winding = crate::plane::Winding::default();
+                edges.iter().for_each(|&edge| winding.add(edge, place));
+                winding.covers()
+            }
+        }
+    }
+
     pub fn is_point(&self) -> bool {
         matches!(self.form, Form::Point(_))
     }

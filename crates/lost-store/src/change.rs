@@ -56,10 +56,12 @@ impl<'a> Change<'a> {
         self.base.manifest.0.keys().filter(|name| !self.manifest.0.contains_key(*name)).cloned().collect()
     }
 
-    /// The layers that come, go or change.
-    fn changed(&self) -> Vec<&String> {
+    /// Outdates what its agency has waiting for the layers that it names or changes.
+    fn supersede(&self, store: &mut Store, now: Timestamp) -> Result<(), Error> {
         let (old, new) = (&self.base.manifest.0, &self.manifest.0);
-        old.keys().chain(new.keys()).filter(|name| old.get(*name) != new.get(*name)).collect()
+        let changed = old.keys().chain(new.keys()).filter(|name| old.get(*name) != new.get(*name));
+        let names: Vec<&String> = changed.chain(self.draft.into_iter().flat_map(|draft| draft.layers.keys())).collect();
+        self.provenance.agency.iter().try_for_each(|agency| store.supersede(agency, &names, now))
     }
 
     /// An import that also removes those of the `former` layers that the draft does not have.
@@ -146,7 +148,8 @@ impl<'a> Change<'a> {
     /// since the change was planned.
     pub fn commit(&self, store: &mut Store, now: Timestamp) -> Result<Option<u64>, Error> {
         if self.is_empty() {
-            return Ok(None);
+            let supersede = |_| store.transaction(Access::Write, |store| self.supersede(store, now));
+            return self.provenance.agency.as_ref().map_or(Ok(()), supersede).map(|()| None);
         }
         let stamps = (!self.keeps_areas())
             .then(|| Ok::<_, Error>(encode(&store.stamps(&self.base)?.after(&self.territory(store)?, now))))
@@ -170,7 +173,7 @@ impl<'a> Change<'a> {
                 store.put_chunk(id, || Ok(new().ok_or(Error::Damaged(format!("the chunk {id} is missing")))??))?;
             }
             store.put_outlines(&revision.manifest.chunks(Kind::Streets), self.draft)?;
-            self.provenance.agency.iter().try_for_each(|agency| store.supersede(agency, &self.changed()))?;
+            self.supersede(store, now)?;
             store.put_revision(&revision).map(|()| Some(revision.number))
         })
     }

@@ -57,6 +57,13 @@ impl Ledger<'_> {
         Ok(self.last(SPACE, u32::MAX)?.into_iter().map(|(_, delivery)| delivery).collect())
     }
 
+    fn refuse(&mut self, delivery: Delivery, refusal: Refusal) -> Result<(), Error> {
+        let delivery = Delivery { refusal: Some(refusal), ..delivery };
+        self.clear(&delivery.space_of_chunks())?;
+        self.put(SPACE, &delivery.key(), &delivery)?;
+        self.trim(&delivery)
+    }
+
     fn trim(&mut self, like: &Delivery) -> Result<(), Error> {
         let is_alike = |other: &&Delivery| {
             other.provenance.agency == like.provenance.agency && other.refusal.is_some() == like.refusal.is_some()
@@ -71,15 +78,25 @@ impl Store {
         self.read_ledger(|ledger| ledger.deliveries())
     }
 
-    /// Drops what waits to replace any of these layers, so that an old file is never published over a newer one.
-    pub(crate) fn supersede(&mut self, agency: &str, layers: &[&String]) -> Result<(), Error> {
-        let is_outdated = |old: &&Delivery| {
-            old.refusal.is_none()
-                && old.provenance.agency.as_deref() == Some(agency)
-                && layers.iter().any(|name| old.layers.contains_key(*name))
-        };
+    /// An old file is never published over a newer one. If only some of its layers are outdated, it is turned down,
+    /// so that the agency sees that the others did not go in.
+    pub(crate) fn supersede(&mut self, agency: &str, layers: &[&String], time: Timestamp) -> Result<(), Error> {
         let mut ledger = Ledger(self);
-        ledger.deliveries()?.iter().filter(is_outdated).try_for_each(|old| old.delete(&mut ledger))
+        for old in ledger
+            .deliveries()?
+            .into_iter()
+            .filter(|old| old.refusal.is_none() && old.provenance.agency.as_deref() == Some(agency))
+        {
+            match old.layers.keys().find(|name| layers.contains(name)) {
+                Some(_) if old.layers.keys().all(|name| layers.contains(&name)) => old.delete(&mut ledger)?,
+                Some(name) => {
+                    let reason = format!("{name} has changed since; send its other layers again");
+                    ledger.refuse(old, Refusal { time, by: "lostd".into(), reason })?;
+                }
+                None => {}
+            }
+        }
+        Ok(())
     }
 
     /// Returns its number.
@@ -92,7 +109,7 @@ impl Store {
     ) -> Result<u64, Error> {
         self.write_ledger(|ledger| {
             let names: Vec<&String> = draft.layers.keys().collect();
-            provenance.agency.iter().try_for_each(|agency| ledger.0.supersede(agency, &names))?;
+            provenance.agency.iter().try_for_each(|agency| ledger.0.supersede(agency, &names, time))?;
             let number = ledger.get(COUNTER, "")?.unwrap_or(0) + 1;
             let layers = draft
                 .layers
@@ -141,10 +158,7 @@ impl Store {
     pub fn turn_down(&mut self, number: u64, refusal: Refusal) -> Result<bool, Error> {
         self.write_ledger(|ledger| {
             let found = ledger.deliveries()?.into_iter().find(|own| own.number == number && own.refusal.is_none());
-            let Some(delivery) = found.map(|own| Delivery { refusal: Some(refusal), ..own }) else { return Ok(false) };
-            ledger.clear(&delivery.space_of_chunks())?;
-            ledger.put(SPACE, &delivery.key(), &delivery)?;
-            ledger.trim(&delivery).map(|()| true)
+            found.map_or(Ok(false), |delivery| ledger.refuse(delivery, refusal).map(|()| true))
         })
     }
 }

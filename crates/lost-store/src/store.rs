@@ -191,8 +191,9 @@ impl Store {
         let standing: HashMap<_, _> =
             old.iter().flat_map(|old| old.segments()).map(|segment| (segment.label, segment)).collect();
         let mut segments = Vec::new();
-        for layer in manifest.0.values().filter(|layer| layer.chunks_of(Kind::Streets).next().is_some()) {
-            let Digest(label) = digest(layer.chunks_of(Kind::Streets).map(|id| id.0));
+        for (name, layer) in manifest.0.iter().filter(|(_, layer)| layer.chunks_of(Kind::Streets).next().is_some()) {
+            let owner = crate::agency_of(name);
+            let Digest(label) = digest(layer.chunks_of(Kind::Streets).chain([digest(owner)]).map(|id| id.0));
             segments.push(match standing.get(&label) {
                 Some(&segment) => segment.clone(),
                 None => {
@@ -200,7 +201,9 @@ impl Store {
                     for id in layer.chunks_of(Kind::Streets) {
                         chunk::index(&self.chunk(id)?, &mut builder)?;
                     }
-                    Arc::new(builder.finish(label))
+                    let mut segment = builder.finish(label);
+                    segment.owner = owner.map(Into::into);
+                    Arc::new(segment)
                 }
             });
         }

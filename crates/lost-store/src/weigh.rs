@@ -1,25 +1,29 @@
 //! What a change would do, now and on dates to come. It reads only the addresses that it can touch.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use jiff::Timestamp;
 use lost_atlas::chunk::{Kind, Outline};
 use lost_atlas::impact::{Comparison, Ground, Impact, Presence, dates_ahead};
+use lost_atlas::validity::Endings;
 use lost_atlas::{AddressIndex, Atlas, Digest, Settings, Stamps, Territory};
 use lost_geo::Bounds;
-use lost_proto::CivicElement;
+use lost_proto::{CivicAddress, CivicElement};
 
 use crate::{Change, Error, Manifest, Store};
 
-/// So many dates of boundaries are looked at, and so many of addresses and roads.
-const MOST_DATES: [usize; 2] = [32, 4];
+/// Each date takes a pass over the chunks. So many are read for all dates together, within these bounds on the dates.
+const CHUNKS_FOR_DATES: usize = 1000;
+const DATES: (usize, usize) = (8, 64);
 
 #[derive(Debug, Default)]
 pub struct Weighed {
     pub now: Impact,
     /// Each date on which the change would do something else than just before.
     pub dated: Vec<(Timestamp, Impact)>,
+    /// The dates that were too many to be weighed.
+    pub skipped: Vec<Timestamp>,
     /// Where the addresses and roads are that come, go or change.
     pub streets: Option<Bounds>,
 }
@@ -96,7 +100,7 @@ impl Change<'_> {
         if only_adds_towns || self.base.manifest.0.is_empty() {
             return Ok(Weighed { streets, ..Weighed::default() });
         }
-        let settings = Settings { parent: None, boundary_vertices: None, ..settings.clone() };
+        let settings = Settings { parent: None, boundary_vertices: None, i3: None, ..settings.clone() };
         let atlas = |territory: &Territory| {
             Atlas::new(territory, &Stamps::default(), &[], index.clone(), settings.clone(), now)
         };
@@ -126,16 +130,32 @@ impl Change<'_> {
             Ok::<_, Error>(comparison.impact)
         };
         let boundaries = new.iter().flat_map(|new| old.boundaries.iter().chain(&new.boundaries)).map(|own| own.period);
-        let mut dates = dates_ahead(boundaries, now, MOST_DATES[0]);
-        dates.extend(dates_ahead(chunks.changed().flat_map(|outline| outline.periods.clone()), now, MOST_DATES[1]));
-        dates.sort_unstable();
-        dates.dedup();
-        let mut weighed = Weighed { now: at(now)?, dated: Vec::new(), streets };
+        let mut dates = dates_ahead(
+            boundaries.chain(chunks.changed().flat_map(|outline| outline.periods.clone())),
+            now,
+            usize::MAX,
+        );
+        let most = (CHUNKS_FOR_DATES / chunks.changed().count().max(1)).clamp(DATES.0, DATES.1);
+        let skipped = if dates.len() > most { dates.drain(most - 1..dates.len() - 1).collect() } else { Vec::new() };
+        let mut weighed = Weighed { now: at(now)?, dated: Vec::new(), skipped, streets };
         for date in dates {
             let (impact, last) = (at(date)?, weighed.dated.last().map_or(&weighed.now, |(_, last)| last));
             weighed.dated.extend((!impact.is_like(last)).then_some((date, impact)));
         }
         Ok(weighed)
+    }
+
+    /// The dates on which addresses stop being valid by it, each with their partial locations.
+    pub fn endings(&self, store: &mut Store, now: Timestamp) -> Result<Vec<(Timestamp, Vec<CivicAddress>)>, Error> {
+        let [old, new] = [&self.base.manifest, &self.manifest]
+            .map(|own| own.chunks(Kind::Streets).into_iter().collect::<BTreeSet<_>>());
+        let mut endings = Endings::new(now);
+        for round in [Endings::note, Endings::judge] {
+            for id in old.symmetric_difference(&new) {
+                self.records(store, *id)?.iter().for_each(|record| round(&mut endings, record, new.contains(id)));
+            }
+        }
+        Ok(endings.finish().collect())
     }
 
     /// The files that share no ground with the layers that they would replace, by the stem of those layers' names.

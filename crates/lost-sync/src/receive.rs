@@ -104,7 +104,7 @@ fn take(
     let (mut changed, mut held) = (0, 0);
     for (source, mut items) in by_source {
         if trust.wants_approval(&source) {
-            let (changes, waiting) = set_aside(ledger, &source, &mut items)?;
+            let (changes, waiting) = set_aside(ledger, &source, &mut items, now)?;
             held += waiting.len();
             if !waiting.is_empty() {
                 hold(ledger, &Pending { time: now, peer: peer.to_string(), source, changes, items: waiting })?;
@@ -119,7 +119,12 @@ fn take(
 }
 
 /// Takes out the items that must wait for approval, each with a line that says why.
-fn set_aside(ledger: &mut Ledger<'_>, source: &str, items: &mut Vec<Item>) -> Result<(Vec<String>, Vec<Item>), Error> {
+fn set_aside(
+    ledger: &mut Ledger<'_>,
+    source: &str,
+    items: &mut Vec<Item>,
+    now: Timestamp,
+) -> Result<(Vec<String>, Vec<Item>), Error> {
     let past = Past::of(ledger, source)?;
     let mut suspicions = items.iter().map(|item| past.suspicion(ledger, item)).collect::<Result<Vec<_>, _>>()?;
     let is_suspicious = suspicions.iter().any(Option::is_some);
@@ -140,7 +145,10 @@ fn set_aside(ledger: &mut Ledger<'_>, source: &str, items: &mut Vec<Item>) -> Re
         // An earlier version of it may be waiting for just that reason.
         let has_waited =
             given_up.as_ref().map(|old| old.version.updated).zip(ledger.get::<Version>(ASKED, &item.entry.key())?);
-        let must_wait = is_suspicious || has_waited.is_some_and(|(served, asked)| served < asked.updated);
+        // A plan that has not begun routes no one, and if its cancellation waited it would be carried out.
+        let is_to_come = lost_atlas::planned_start(&item.entry.source_id).is_some_and(|start| start > now);
+        let must_wait =
+            !is_to_come && (is_suspicious || has_waited.is_some_and(|(served, asked)| served < asked.updated));
         if let Some(reason) = suspicion.as_deref().or(making_room.filter(|_| must_wait)) {
             changes.push(format!("{} {reason}", item.entry.source_id));
             waiting.push(item);

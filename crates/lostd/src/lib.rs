@@ -7,6 +7,7 @@ pub mod config;
 mod demo;
 pub mod forest;
 mod http;
+pub mod i3;
 pub mod node;
 mod provision;
 mod reading;

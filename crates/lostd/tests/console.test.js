@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
-import { appendFileSync, cpSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { appendFileSync, cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, before, test } from "node:test";
@@ -25,6 +25,7 @@ function serve(...flags) {
     let output = "";
     server.stdout.on("data", (more) => {
       const found = /metrics on (\S+)\n/.exec((output += more));
+      server.lost = / on (http\S+\/)/.exec(output)?.[1];
       if (found) resolve(found[1]);
     });
     server.on("exit", () => reject(new Error(output)));
@@ -219,6 +220,26 @@ test("a county's file waits, and an operator sees it on the map and turns it dow
 
   await county.press("Agencies", "link");
   await county.shows(NAME);
+});
+
+test("a discrepancy report shows both answers, stays text, and is resolved", async (t) => {
+  writeFileSync(join(cwd, "token"), TOKEN);
+  writeFileSync(join(cwd, "now.geojson"), collection(zone({ service: "urn:service:sos", uri: "sip:now@psap.example" }, ring(10, 50, 10.1, 50.1))));
+  writeFileSync(join(cwd, "r.toml"), "db = 'r.db'\n[admin]\ntoken-file = 'token'\n[i3]\nagency = 'state.example'");
+  execFileSync(process.env.LOSTD, ["import", "now.geojson", "--config", "r.toml"], { cwd });
+  const url = await serve("--config", "r.toml");
+  const body = JSON.stringify({ ...JSON.parse(readFileSync(new URL("../../../examples/i3/report.json", import.meta.url))), problemComments: NAME });
+  assert.equal((await fetch(`${servers.at(-1).lost}DiscrepancyReports/v1/Reports`, { method: "POST", body })).status, 201);
+  const { page, shows, press } = await open(t, url);
+  await press("Reports", "link");
+  await press("See it on the map");
+  for (const text of [NAME, "sip:then@psap.example", "sip:now@psap.example"]) await shows(text);
+  await picture(page, "report");
+  await press("Resolve it");
+  await page.getByLabel("Token", { exact: true }).fill(TOKEN);
+  await press("Use the token");
+  await shows("No report is open");
+  await shows("Resolved (1)");
 });
 
 test("an empty server and one that has gone say what to do", async (t) => {

@@ -54,7 +54,9 @@ impl AddressIndex {
 }
 
 fn details(site: Site<'_>) -> &str {
-    site.street.segment.sets.packed(site.details().set)
+    // What is no element comes last.
+    let packed = site.street.segment.sets.packed(site.details().set);
+    packed.split_once(crate::ADDITIONAL_DATA.namespace()).map_or(packed, |(elements, _)| elements)
 }
 
 fn period(site: Site<'_>) -> Period {

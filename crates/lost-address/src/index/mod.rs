@@ -2,6 +2,7 @@
 
 mod audit;
 mod build;
+mod located;
 mod segment;
 
 use std::sync::Arc;
@@ -14,6 +15,7 @@ use smallvec::SmallVec;
 
 pub use audit::Flaw;
 pub use build::{SegmentBuilder, SetId};
+pub use located::Located;
 pub use segment::Segment;
 pub(crate) use segment::{Details, Entry, Place, Record, Site, StreetRef, Written, run, term};
 
@@ -128,6 +130,10 @@ impl AddressIndex {
                 .iter()
                 .zip(0..)
                 .flat_map(|(segment, at)| segment.streets_of_road(alias.road).map(move |street| (at, street)));
+            let is_own = |&(at, _): &(u32, u32)| self.segments[at as usize].owner == lender.owner;
+            let of_road: Vec<(u32, u32)> = of_road.collect();
+            let has_own = of_road.iter().any(is_own);
+            let of_road = of_road.into_iter().filter(|street| !has_own || is_own(street));
             let [place, name] = alias.sets.map(|set| lender.sets.values(set));
             let by_sets = self
                 .places_by(By::ExactTown, lender.sets.value(alias.sets[0], CivicElement::A3))

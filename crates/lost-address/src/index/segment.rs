@@ -13,12 +13,14 @@ use lost_proto::{CivicAddress, CivicElement};
 use crate::grade::Sieve;
 use crate::read::{NO_NUMBER, Name, PlaceName, STREET_PARTS};
 use crate::text::{EMPTY, Symbol};
-use crate::{NumberRange, Period, unpack};
+use crate::{ADDITIONAL_DATA, NumberRange, Period, unpack};
 
 #[derive(Debug, Default)]
 pub struct Segment {
     /// What it was built from, as its builder names that.
     pub label: [u8; 20],
+    /// Whose it is. Two owners may give their roads the same identifiers.
+    pub owner: Option<String>,
     pub(crate) sets: Sets,
     /// The first is `Period::ALWAYS`.
     pub(crate) periods: Vec<Period>,
@@ -42,6 +44,8 @@ pub struct Segment {
     pub(crate) roads: Vec<(Symbol, [u32; 2])>,
     /// Aliases of streets that it does not have.
     pub(crate) stray_aliases: Vec<StrayAlias>,
+    /// The numbers of its points in the order of their places, once something has asked by place.
+    pub(crate) by_place: std::sync::OnceLock<Box<[u32]>>,
 }
 
 /// Sets of elements, as they were spelled and in the form for validation. The first is empty.
@@ -360,11 +364,22 @@ impl<'a> Site<'a> {
 
     pub fn address(self) -> CivicAddress {
         let sets = &self.street.segment.sets;
-        let mut address: CivicAddress = self.sets().iter().flat_map(|&set| unpack(sets.packed(set))).collect();
+        let mut address: CivicAddress = self
+            .sets()
+            .iter()
+            .flat_map(|&set| unpack(sets.packed(set)))
+            .filter(|(name, _)| *name != *ADDITIONAL_DATA)
+            .collect();
         if self.number != NO_NUMBER && self.details().written == Written::Plainly {
             address.set(CivicElement::Hno, &self.number.to_string());
         }
         address
+    }
+
+    pub fn additional_data(self) -> Option<&'a str> {
+        unpack(self.street.segment.sets.packed(self.details().set))
+            .find(|(name, _)| *name == *ADDITIONAL_DATA)
+            .map(|(_, uri)| uri)
     }
 
     /// Its place, or on a road side with no number the middle.

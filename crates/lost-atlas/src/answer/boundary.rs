@@ -26,7 +26,8 @@ impl<'a, 'q> Search<'a, 'q> {
     ) -> Result<Option<Boundary>, Exhausted> {
         // A substitution is safe only when the service that was asked for has no boundary anywhere.
         let has_no_rival_below = chain[..choice.level].iter().all(|level| level.layers.is_empty());
-        let is_shadowed = hit.rank.0 > 0 && (hit.zone.doubled > 0.0 || hit.part.is_some());
+        let is_shadowed = hit.rank.0 > 0
+            && (hit.zone.doubled > 0.0 || hit.part.is_some() || crate::service::tested(&chain[0].service).is_some());
         if !matches!(choice.step, Step::Own | Step::Substitution) || !has_no_rival_below || is_shadowed {
             return Ok(None);
         }

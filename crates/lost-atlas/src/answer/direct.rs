@@ -110,7 +110,12 @@ impl Atlas {
 
     fn direct_reply<'a>(&'a self, query: &'a FindService, at: i64) -> Option<(Reply<'a>, Option<Grades>)> {
         let end = at.saturating_add(self.settings.lifetime_seconds);
-        if !query.path.is_empty() || query.as_of.is_some() || self.next_change_after(at) < end {
+        let is_for_i3 = |view| view == crate::View::External || matches!(query.location.place(), Place::Civic(_));
+        if self.settings.i3.is_some_and(is_for_i3)
+            || !query.path.is_empty()
+            || query.as_of.is_some()
+            || self.next_change_after(at) < end
+        {
             return None;
         }
         let is_completed = matches!(query.additional_location, AdditionalLocation::Complete | AdditionalLocation::Any);

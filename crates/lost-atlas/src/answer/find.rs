@@ -27,7 +27,10 @@ impl Atlas {
         grades: &mut Option<Grades>,
     ) -> Result<Answer, Stop> {
         let mut search = Search::new(self, query.location.place(), moment(query, now), effort)?;
-        let chain = self.services.chain(&query.service);
+        if let Some(found) = search.additional_data(query)? {
+            return Ok(Answer::Reply(Response::FindService(found)));
+        }
+        let chain = self.chain_in_view(&query.service)?;
         let mut choice = search.choose(&chain, &query.path, failure.is_none())?;
         let is_placed = |choice: &Option<Choice<'_>>| choice.as_ref().is_some_and(|choice| !choice.hits.is_empty());
         for translation in query.location.translations() {
@@ -112,20 +115,19 @@ impl<'a> Search<'a, '_> {
         let service = if choice.level == 0 { &query.service } else { &chain[choice.level].service };
         let as_of = query.as_of.filter(|_| self.at > now.as_second());
         let horizon = self.horizon(chain, choice)?;
-        let expires = |until: i64| match Timestamp::from_second(until.min(horizon)) {
+        let soonest = self.at + settings.least_lifetime();
+        let expires = |until: i64| match Timestamp::from_second(until.min(horizon).max(soonest)) {
             Ok(moment) if as_of.is_none() => Expires::At(moment),
             _ => Expires::NoCache,
         };
 
         // RFC 5582 §7.1: a civic boundary that is wider than the best is no answer.
         let is_wider = |hit: &Hit<'_>| hit.part.is_some() && hit.size > choice.hits[0].size;
+        let served = choice.hits.iter().filter(|hit| hit.zone.destination == Destination::Uris && !is_wider(hit));
+        let first = served.clone().next();
+        let mut served = served.filter(|hit| first.is_some_and(|first| settings.gives_beside(first, hit)));
         let mut mappings = Vec::with_capacity(choice.hits.len().min(settings.max_mappings));
-        for hit in choice
-            .hits
-            .iter()
-            .filter(|hit| hit.zone.destination == Destination::Uris && !is_wider(hit))
-            .take(settings.max_mappings)
-        {
+        for hit in served.by_ref().take(settings.max_mappings) {
             let boundary = self.safe_boundary(chain, choice, hit, query.boundary_by_value)?;
             let until = hit.zone.safe_at(self.at).map_or(hit.zone.period.until, |safe| safe.until);
             let expires = expires(until).min(hit.zone.mapping.expires());
@@ -139,8 +141,8 @@ impl<'a> Search<'a, '_> {
                 digest(uris.iter().map(String::as_str).chain([service.as_str()])).to_string()
             );
             let blank = Mapping::new(settings.name.clone(), &id, Timestamp::UNIX_EPOCH).with_service(service.clone());
-            mappings
-                .push(uris.iter().fold(blank, |mapping, uri| mapping.with_uri(uri)).with_expires(expires(i64::MAX)));
+            let mapping = settings.with_dial_string(uris.iter().fold(blank, |mapping, uri| mapping.with_uri(uri)));
+            mappings.push(mapping.with_expires(expires(i64::MAX)));
         }
 
         let mut found = FindServiceResponse::new(mappings, atlas.trailer(&query.path, Some(&query.location)));
@@ -168,6 +170,9 @@ impl<'a> Search<'a, '_> {
                     warn(FaultKind::LocationValidationUnavailable, "this server has no addresses for the area".into())
                 }
             }
+        }
+        if settings.i3.is_some() {
+            self.remark(&mut found, choice, served.next().is_some());
         }
         Ok(found)
     }

@@ -21,7 +21,7 @@ impl Atlas {
     }
 
     fn known_below(&self, service: Option<&ServiceUrn>) -> Vec<ServiceUrn> {
-        children(service, self.services().chain(self.settings.defaults.keys()))
+        self.in_view(children(service, self.services().chain(self.settings.defaults.keys())))
     }
 
     pub(super) fn list_by_location(
@@ -54,7 +54,7 @@ impl Atlas {
             for layer in related() {
                 offered.extend(search.anywhere(&layer.coverage)?.first().map(|_| &layer.service));
             }
-            return reply(children(query.service.as_ref(), offered.into_iter()));
+            return reply(self.in_view(children(query.service.as_ref(), offered.into_iter())));
         }
         if let Some(failure) = failure {
             return Ok(Answer::Reply(Response::Errors(failure.clone())));
@@ -120,5 +120,17 @@ fn children<'a>(parent: Option<&ServiceUrn>, known: impl Iterator<Item = &'a Ser
             names.first() == Some(&above) || (names.contains(&above) && !names.contains(&canonical(service)))
         }
     };
-    known.filter_map(|service| lineage(service).find(is_child)).collect::<BTreeSet<_>>().into_iter().collect()
+    // A child is named under the name that was asked about, where it can be asked for by that.
+    let renamed = |child: ServiceUrn| {
+        let under = parent
+            .zip(child.as_str().rsplit('.').next())
+            .and_then(|(parent, own)| format!("{parent}.{own}").parse().ok());
+        under.filter(|under| names_of(under).contains(&canonical(&child))).unwrap_or(child)
+    };
+    known
+        .filter_map(|service| lineage(service).find(is_child))
+        .map(renamed)
+        .collect::<BTreeSet<_>>()
+        .into_iter()
+        .collect()
 }

@@ -4,6 +4,7 @@ mod boundary;
 mod choose;
 pub(crate) mod direct;
 mod find;
+mod i3;
 mod list;
 mod search;
 
@@ -110,7 +111,7 @@ impl Atlas {
     pub fn explain(&self, query: &FindService, now: Timestamp) -> Explanation<'_> {
         let explain = || {
             let mut search = Search::new(self, query.location.place(), moment(query, now), Effort::Full)?;
-            let choice = search.choose(&self.services.chain(&query.service), &query.path, true)?;
+            let choice = search.choose(&self.chain_in_view(&query.service)?, &query.path, true)?;
             let (offset, mut candidates) = (self.settings.road_offset_m, Vec::new());
             let spots = search.found().into_iter().flat_map(|found| found.spots(offset));
             if let (Place::Civic(address), Some(_)) = (query.location.place(), search.found()) {
@@ -128,11 +129,17 @@ impl Atlas {
         explain().unwrap_or_default()
     }
 
-    /// Our own mapping or coverage region for an address, if it has one.
-    pub(crate) fn zone_of(&self, address: &Place, service: &lost_proto::ServiceUrn, at: i64) -> Option<&Zone> {
+    /// Our own mapping or coverage region for an address, if it has one, and where that is if it is one record.
+    pub(crate) fn zone_of(
+        &self,
+        address: &Place,
+        service: &lost_proto::ServiceUrn,
+        at: i64,
+    ) -> Option<(&Zone, Option<Xy>)> {
         let mut search = Search::new(self, address, at, Effort::Full).ok()?;
         let choice = search.choose(&self.services.chain(service), &[], true).ok()??;
-        choice.hits.first().filter(|_| matches!(choice.step, Step::Own | Step::Coverage)).map(|hit| hit.zone)
+        let spot = search.found().and_then(|found| found.sole_spot(self.settings.road_offset_m));
+        choice.hits.first().filter(|_| matches!(choice.step, Step::Own | Step::Coverage)).map(|hit| (hit.zone, spot))
     }
 
     fn respond(

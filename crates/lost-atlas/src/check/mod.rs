@@ -205,11 +205,9 @@ impl Check {
         Some(sides)
     }
 
-    /// Gaps and overlaps count from `threshold` square metres.
-    pub fn finish(mut self, atlas: &Atlas, threshold: f64, now: Timestamp) -> Checked {
-        let (mut findings, mut planned, at) = (std::mem::take(&mut self.findings), Vec::new(), now.as_second());
-        let repeated = self.repeated.iter().map(|(id, count)| format!("{count} records have the identifier {id}"));
-        findings.extend(repeated.map(|message| Finding::new(Kind::DuplicateId, message)).chain(self.expiring(now)));
+    /// The gaps and overlaps alone, now and ahead. They count from `threshold` square metres.
+    pub fn areas(&self, atlas: &Atlas, threshold: f64, now: Timestamp) -> Checked {
+        let (mut checked, at) = (Checked::default(), now.as_second());
         let provisioning: Vec<&Polygon> = atlas.provisioning(now).flat_map(Region::polygons).collect();
         for layer in &atlas.services.layers {
             let (gaps, overlaps) =
@@ -217,10 +215,19 @@ impl Check {
             let (losses, reroutes) = areas::dated(atlas, layer, now);
             let all = gaps.into_iter().chain(overlaps).chain(losses);
             let large = all.filter(|finding| finding.region.as_ref().is_none_or(|region| region.area() >= threshold));
-            findings
+            checked
+                .findings
                 .extend(large.map(|finding| Finding { layers: self.sides(&finding).unwrap_or_default(), ..finding }));
-            planned.extend(reroutes);
+            checked.planned.extend(reroutes);
         }
+        checked
+    }
+
+    pub fn finish(self, atlas: &Atlas, threshold: f64, now: Timestamp) -> Checked {
+        let (Checked { mut findings, planned }, at) = (self.areas(atlas, threshold, now), now.as_second());
+        let repeated = self.repeated.iter().map(|(id, count)| format!("{count} records have the identifier {id}"));
+        findings.extend(repeated.map(|message| Finding::new(Kind::DuplicateId, message)).chain(self.expiring(now)));
+        findings.extend(self.findings);
         let all = || atlas.services.layers.iter().flat_map(Layer::both).filter(|zones| !zones.index.is_empty());
         let is_covered = |spot| {
             all().next().is_none()

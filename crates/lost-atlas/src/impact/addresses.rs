@@ -133,6 +133,7 @@ impl<'a> Comparison<'a> {
     }
 
     pub fn judge(&mut self) {
-        self.rivals.take().into_iter().for_each(|rivals| rivals.judge(&mut self.impact));
+        let is_own = |spot| self.own.is_none_or(|own| first_at(&own.services.layers, spot, self.at).is_some());
+        self.rivals.take().into_iter().for_each(|rivals| rivals.judge(&mut self.impact, is_own));
     }
 }

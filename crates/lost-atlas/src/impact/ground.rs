@@ -46,7 +46,7 @@ impl Ground {
         self.streets.extend(civic.get(CivicElement::A3).map(|_| key));
     }
 
-    /// False also when they have no kind of record in common, and so cannot be compared.
+    /// False also when they cannot be compared.
     pub fn is_apart_from(&self, other: &Self) -> bool {
         fn many<T: std::hash::Hash + Eq>(a: &HashSet<T>, b: &HashSet<T>) -> bool {
             4 * a.intersection(b).count() > a.len().min(b.len())
@@ -61,8 +61,19 @@ impl Ground {
         let is_named =
             self.civic.iter().any(|own| other.civic.iter().any(|theirs| covers(own, theirs) || covers(theirs, own)));
         let kinds = |ground: &Self| [ground.regions.len(), ground.civic.len(), ground.squares.len()];
-        let is_comparable = kinds(self).into_iter().zip(kinds(other)).any(|(own, theirs)| own.min(theirs) > 0);
-        is_comparable
-            && !(overlaps || is_named || many(&self.squares, &other.squares) || many(&self.streets, &other.streets))
+        if kinds(self).into_iter().zip(kinds(other)).any(|(own, theirs)| own.min(theirs) > 0) {
+            return !(overlaps
+                || is_named
+                || many(&self.squares, &other.squares)
+                || many(&self.streets, &other.streets));
+        }
+        let misses = |areas: &Self, streets: &Self| {
+            let middles =
+                || streets.squares.iter().map(|square| square.map(|hundredths| (f64::from(hundredths) + 0.5) / 100.0));
+            let is_met =
+                areas.regions.iter().any(|region| middles().any(|middle| region.distance(middle, 800.0).is_finite()));
+            !(areas.regions.is_empty() || streets.squares.is_empty() || is_met)
+        };
+        misses(self, other) || misses(other, self)
     }
 }

@@ -36,6 +36,8 @@ pub struct Impact {
     pub streets: (usize, usize),
     /// Of the addresses left with no route, those that are still there and now have a namesake elsewhere.
     pub ambiguous: usize,
+    /// The addresses of others than the agency that a namesake takes the route from.
+    pub foreign: usize,
 }
 
 #[derive(Debug)]

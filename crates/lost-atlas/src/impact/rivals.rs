@@ -8,13 +8,16 @@ use std::sync::Arc;
 use foldhash::fast::FixedState;
 use foldhash::{HashMap, HashSet};
 use lost_address::{Group, Symbol};
-use lost_geo::{Xy, xy};
+use lost_geo::{Xy, metres_between, xy};
 use lost_proto::{CivicAddress, CivicElement, Place};
 
 use super::Impact;
 use super::addresses::{Presence, identity, leads_alike};
 use super::boundaries::first_at;
 use crate::{Atlas, Record, chunk};
+
+/// A point that lies nearer than this to where its road put it is the same house, better placed.
+const ELSEWHERE_M: f64 = 1000.0;
 
 pub(super) struct Rivals<'a> {
     before: &'a Atlas,
@@ -87,46 +90,57 @@ impl<'a> Rivals<'a> {
         }
     }
 
-    /// Adds what its place alone did not show to be lost.
-    pub fn judge(self, impact: &mut Impact) {
-        let with = |atlas: &Atlas, is_there: fn(&Presence) -> bool| {
-            let records =
-                self.records.iter().filter(|(_, presence)| is_there(presence)).map(|(record, _)| record.clone());
-            atlas.with_addresses(Arc::new(chunk::index_of(records, atlas.addresses.vocabulary(), self.at)))
-        };
-        let (before, after) = (with(self.before, |own| own.is_before), with(self.after, |own| own.is_after));
-        let staying: HashSet<u64> = (self.records.iter().filter(|(_, presence)| presence.is_after))
-            .flat_map(|(record, _)| samples(record))
-            .map(|civic| identity(&civic))
-            .collect();
+    fn with(&self, atlas: &Atlas, is_there: fn(&Presence) -> bool) -> (Atlas, HashSet<u64>) {
+        let records = self.records.iter().filter(|(_, presence)| is_there(presence)).map(|(record, _)| record);
+        let index = chunk::index_of(records.clone().cloned(), atlas.addresses.vocabulary(), self.at);
+        (atlas.with_addresses(Arc::new(index)), records.flat_map(samples).map(|civic| identity(&civic)).collect())
+    }
+
+    /// Adds what the places alone did not show. `is_own` says whether a place is the agency's whose change it is.
+    pub fn judge(self, impact: &mut Impact, is_own: impl Fn(Xy) -> bool) {
+        let ((before, known), (after, staying)) =
+            (self.with(self.before, |own| own.is_before), self.with(self.after, |own| own.is_after));
         let mut lost_streets = HashSet::default();
-        for (record, _) in self.records.iter().filter(|(_, presence)| presence.is_before) {
+        for (record, presence) in &self.records {
             let Some((_, spot)) = parts(record, self.at).next() else { continue };
-            for civic in samples(record).into_iter().filter(|civic| staying.contains(&identity(civic))) {
-                let (forms, mut is_lost) = (forms(&civic), false);
+            let is_address = matches!(record, Record::Address(_));
+            // A new point may take a number from a road's range in another place.
+            let is_at_stake = |civic: &CivicAddress| match presence.is_before {
+                true => staying.contains(&identity(civic)),
+                false => is_address && !known.contains(&identity(civic)),
+            };
+            for civic in samples(record).into_iter().filter(is_at_stake) {
+                let (forms, mut is_lost, mut is_foreign) = (forms(&civic), false, false);
                 for (layer, each) in before.services.layers.iter().zip(&mut impact.services) {
                     let chain = after.services.chain(&layer.service);
                     let Some(there) = first_at(after.services.layers_of(&chain[..1]), spot, self.at) else { continue };
                     let moved = |form: &Place| {
-                        let (from, to) = (
-                            before.zone_of(form, &layer.service, self.at)?,
-                            after.zone_of(form, &layer.service, self.at),
+                        let (from, was) = before.zone_of(form, &layer.service, self.at)?;
+                        let (to, was) = (
+                            after.zone_of(form, &layer.service, self.at).map(|(to, _)| to),
+                            was.or(presence.is_before.then_some(spot))?,
                         );
-                        to.is_none().then_some(from)
+                        let is_taken = !presence.is_before && metres_between(was, spot) > ELSEWHERE_M;
+                        to.map_or(presence.is_before, |to| is_taken && !leads_alike(from, to))
+                            .then_some((from, to, was))
                     };
-                    let Some(from) = forms.iter().find_map(moved) else { continue };
-                    is_lost = true;
-                    if let Record::Address(_) = record {
-                        each.entry(from, None).into_iter().for_each(|amount| amount.addresses += 1);
+                    let Some((from, to, was)) = forms.iter().find_map(moved) else { continue };
+                    is_lost |= to.is_none();
+                    is_foreign |= !(presence.is_before && presence.is_own) && !is_own(was);
+                    if is_address {
+                        each.entry(from, to).into_iter().for_each(|amount| amount.addresses += 1);
                         // By its place it was counted as rerouted.
-                        let rerouted = (!leads_alike(from, there)).then(|| each.entry(from, Some(there))).flatten();
-                        rerouted.into_iter().for_each(|amount| amount.addresses = amount.addresses.saturating_sub(1));
+                        let rerouted =
+                            (presence.is_before && !leads_alike(from, there)).then(|| each.entry(from, Some(there)));
+                        rerouted
+                            .into_iter()
+                            .flatten()
+                            .for_each(|amount| amount.addresses = amount.addresses.saturating_sub(1));
                     }
                 }
-                match record {
-                    Record::Address(_) => impact.ambiguous += usize::from(is_lost),
-                    _ => lost_streets.extend(is_lost.then(|| without(&civic, |group| group == Group::Detail))),
-                }
+                impact.ambiguous += usize::from(is_lost && is_address);
+                impact.foreign += usize::from(is_foreign);
+                lost_streets.extend((is_lost && !is_address).then(|| without(&civic, |group| group == Group::Detail)));
             }
         }
         impact.streets.1 += lost_streets.len();

@@ -88,9 +88,11 @@ impl<'a> Converter<'a> {
                 Record::Provisioning(Provisioning { id, polygons: self.polygons(geometry)?.polygons, period })
             }
             Kind::Addresses => {
-                let civic = with_street_or_village(plan.civic(None, &values))?;
+                let mut civic = with_street_or_village(plan.civic(None, &values))?;
                 let position = self.position(plan, &values, geometry, &civic)?;
                 streets.extend((!plan.get(&What::Alias, &values).is_empty()).then(|| civic.clone()));
+                let further = text(What::AdditionalData).filter(|uri| check_uri(uri));
+                further.into_iter().for_each(|uri| civic.set(&*lost_address::ADDITIONAL_DATA, &uri));
                 Record::Address(Address { id, civic, position, period })
             }
             Kind::Roads => {

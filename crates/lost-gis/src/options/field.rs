@@ -39,12 +39,14 @@ pub(crate) enum What {
     Alias,
     /// The identifier of the road that an alias is for.
     Road,
+    /// The URI of further data on a site.
+    AdditionalData,
     /// What an exported feature is, where its geometry does not tell.
     Kind,
 }
 
 /// Each field's own name, then the simplified names that NENA and TIGER have for it.
-const PLAIN: [(What, &str, &str); 20] = [
+const PLAIN: [(What, &str, &str); 21] = [
     (What::Service, "service", "serviceurn"),
     (What::Uri, "uri", "serviceuri"),
     (What::DisplayName, "displayName", "dsplayname displaynam"),
@@ -64,6 +66,7 @@ const PLAIN: [(What, &str, &str); 20] = [
     (What::Valid, "valid", ""),
     (What::Alias, "alias", ""),
     (What::Road, "road_id", "rclnguid"),
+    (What::AdditionalData, "AddDataURI", ""),
     (What::Kind, "lostd_kind", ""),
 ];
 
@@ -184,6 +187,7 @@ impl Field {
             What::Lat | What::Lon | What::X | What::Y => kind == Kind::Addresses && !has_geometry,
             What::Alias => matches!(kind, Kind::Addresses | Kind::Roads | Kind::Aliases),
             What::Road => matches!(kind, Kind::Roads | Kind::Aliases),
+            What::AdditionalData => kind == Kind::Addresses,
             What::Kind => false,
             _ => kind == Kind::Boundaries,
         }
@@ -213,7 +217,7 @@ impl FromStr for Field {
 
     fn from_str(name: &str) -> Result<Self, Error> {
         let cure = "the fields are service, uri, displayName, lang, serviceNumber, sourceId, server, effective, expire, lat, lon, x, y, \
-                    alias, the civic elements (country, A1, A3, RD, STS, HNO, ...), and for roads from_l, to_l, parity_l, valid_l and _r";
+                    alias, AddDataURI, the civic elements (country, A1, A3, RD, STS, HNO, ...), and for roads from_l, to_l, parity_l, valid_l and _r";
         Self::of_column(name, true)
             .map(|(field, _)| field)
             .ok_or_else(|| Error::new(format!("there is no field {name}")).cure(cure))

@@ -134,6 +134,8 @@ pub(super) fn revalidate_after(out: &mut String, moment: Expires) {
 fn validation(out: &mut String, validation: &Validation) {
     let Validation { valid, invalid, unchecked, .. } = validation;
     lists(out, [("valid", valid.iter()), ("invalid", invalid.iter()), ("unchecked", unchecked.iter())]);
+    // NENA's matchType follows the lists.
+    extensions(out, &validation.extensions);
     let complete = validation.complete.iter().map(|civic| ("completeLocation", civic));
     for (name, civic) in complete.chain(validation.similar.iter().map(|civic| ("similarLocation", civic))) {
         put!(out, "<", name, " xmlns=\"", ns::SIMILAR, "\" profile=\"civic\">");
@@ -143,7 +145,6 @@ fn validation(out: &mut String, validation: &Validation) {
     if let Some(moment) = validation.revalidate_after {
         revalidate_after(out, moment);
     }
-    extensions(out, &validation.extensions);
     out.push_str("</locationValidation>");
 }
 

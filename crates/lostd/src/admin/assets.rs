@@ -12,7 +12,7 @@ macro_rules! assets {
 
 const ASSETS: &[(&str, &str)] = assets!(
     "index.html" "console.css" "icon.svg" "agencies.js" "api.js" "call.js" "dom.js" "findings.js" "history.js" "impact.js" "main.js"
-    "map.js" "matching.js" "paint.js" "publish.js" "status.js" "tiles.js" "view.js"
+    "map.js" "matching.js" "paint.js" "publish.js" "reports.js" "status.js" "tiles.js" "view.js"
 );
 
 pub(super) async fn asset(method: Method, uri: Uri) -> Result<impl IntoResponse, Problem> {

@@ -53,6 +53,7 @@ pub(super) async fn metrics(State(admin): State<Arc<Admin>>) -> Result<impl Into
     let (node, serving, now, mut out) =
         (&admin.running()?.server.node, admin.serving()?, Timestamp::now(), Exposition::default());
     node.metrics.expose(&mut out);
+    admin.running()?.server.element.iter().for_each(|element| element.expose(&mut out));
     let (revision, addresses) = (&serving.head.revision, serving.atlas.addresses());
     out.gauge("lostd_data_revision", "The revision that is served.", revision.number);
     out.gauge(
@@ -126,6 +127,8 @@ pub(super) struct Status {
     /// Who asks, if they have shown a token.
     user: Option<User>,
     agencies: Vec<String>,
+    /// Whether it is an i3 element, and so takes discrepancy reports.
+    is_i3: bool,
     /// LoST requests since the start.
     requests: u64,
     addresses: usize,
@@ -182,6 +185,7 @@ pub(super) async fn status(State(admin): State<Arc<Admin>>, Extension(caller): E
                 trouble: running.server.node.trouble(),
                 has_database: !matches!(running.location, Location::Memory(..)),
                 is_writable: !serving.setup.tokens.is_empty(),
+                is_i3: serving.setup.profile.is_some(),
                 agencies: serving.setup.agencies.iter().map(|agency| agency.name.clone()).collect(),
                 user: caller.0.map(|crate::config::User { name, agency }| {
                     let own = serving.setup.agencies.iter().find(|own| Some(&own.name) == agency.as_ref());

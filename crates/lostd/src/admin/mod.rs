@@ -8,6 +8,7 @@ mod data;
 mod guard;
 mod health;
 mod map;
+mod reports;
 mod trial;
 mod upload;
 
@@ -137,6 +138,9 @@ fn router(admin: Arc<Admin>) -> Router {
         .routes(routes!(agencies::delivery))
         .routes(routes!(agencies::publish_delivery))
         .routes(routes!(agencies::turn_down))
+        .routes(routes!(reports::list))
+        .routes(routes!(reports::show))
+        .routes(routes!(reports::resolve))
         .routes(routes!(data::sync))
         .routes(routes!(data::approve))
         .routes(routes!(data::reject))

@@ -29,6 +29,8 @@ pub(super) struct Trial {
     /// The revision that answered, and for which moment.
     revision: u64,
     moment: String,
+    /// What an answer for the past leaves out.
+    caveat: Option<&'static str>,
     request_xml: String,
     reply_xml: String,
     /// A command that sends the same request.
@@ -96,12 +98,14 @@ pub(super) async fn trial(
                 format!("curl -sS -H 'Content-Type: application/lost+xml' --data-binary '{quoted}' '{url}'")
             };
             let curl = admin.running()?.url.as_ref().filter(|_| live.is_some()).map(curl);
+            let mut caveat = None;
             let (response, explanation, revision, moment) = match live {
                 Some(response) => {
                     (response, Explanation::new(&serving.atlas, &query, now), serving.head.revision.number, now)
                 }
                 None => {
                     let past = admin.past(when)?;
+                    caveat = past.caveat;
                     (
                         past.answer(&request),
                         Explanation::new(&past.atlas, &query, past.moment),
@@ -111,7 +115,16 @@ pub(super) async fn trial(
                 }
             };
             let (reply, reply_xml) = (report::reply(&response), response.to_xml());
-            Ok(Trial { reply, explanation, revision, moment: format!("{moment:.0}"), request_xml, reply_xml, curl })
+            Ok(Trial {
+                reply,
+                explanation,
+                revision,
+                moment: format!("{moment:.0}"),
+                caveat,
+                request_xml,
+                reply_xml,
+                curl,
+            })
         })
         .await
 }

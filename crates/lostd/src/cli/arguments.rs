@@ -4,6 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 use lost_client::{Builder, Server, Url};
 use lost_gis::{AxisOrder, DateOrder, Field, Filter, Kind, Reading, Template};
@@ -114,6 +115,20 @@ pub fn pair<K: std::str::FromStr<Err: ToString>, V: std::str::FromStr<Err: ToStr
         key.trim().parse().map_err(|cause: K::Err| cause.to_string())?,
         value.parse().map_err(|cause: V::Err| cause.to_string())?,
     ))
+}
+
+/// Gives the word as the list spells it.
+pub fn one_of(words: &'static [&'static str]) -> impl TypedValueParser<Value = String> {
+    PossibleValuesParser::new(words)
+        .map(|given| words.iter().find(|word| word.eq_ignore_ascii_case(&given)).map_or(given, |&word| word.into()))
+}
+
+/// Who runs this command, for the record.
+pub fn login() -> String {
+    let named = ["SUDO_USER", "USER", "LOGNAME"]
+        .into_iter()
+        .find_map(|name| std::env::var(name).ok().filter(|own| !own.is_empty()));
+    named.unwrap_or_else(|| format!("uid {}", rustix::process::getuid().as_raw()))
 }
 
 #[derive(Args, Clone)]

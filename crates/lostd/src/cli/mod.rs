@@ -4,9 +4,12 @@ mod arguments;
 mod data;
 mod dns;
 mod output;
+mod poll;
 mod query;
 mod reply;
+mod reports;
 mod serve;
+mod state;
 mod sync;
 mod tally;
 mod validate;
@@ -68,6 +71,12 @@ enum Command {
     /// Exchange mappings with peers (LoST-Sync)
     #[command(subcommand)]
     Sync(sync::Sync),
+    /// Set the states that subscribers are told (NENA i3)
+    #[command(subcommand)]
+    State(state::State),
+    /// List and resolve discrepancy reports (NENA i3)
+    #[command(subcommand)]
+    Reports(reports::Reports),
     /// Check or show the configuration
     #[command(subcommand)]
     Config(ConfigCommand),
@@ -131,6 +140,8 @@ fn run(Cli { config: path, command }: Cli) -> Result<Verdict> {
         Command::Copy(copy) => copy.run(&config)?,
         Command::Adopt(adopt) => adopt.run(&config)?,
         Command::Sync(sync) => return sync.run(config),
+        Command::State(state) => state.run(&config)?,
+        Command::Reports(reports) => reports.run(&config)?,
         Command::Config(ConfigCommand::Check) => {
             for (key, file) in
                 [("db", &config.db_file()), ("snapshot", &config.snapshot), ("log.queries", &config.log.queries)]

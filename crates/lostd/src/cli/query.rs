@@ -15,7 +15,7 @@ use serde_json::{Value, json};
 
 use super::Verdict;
 use super::arguments::{DbFlag, ServerFlags, runtime};
-use super::output::{say, say_json};
+use super::output::{say, say_json, tell};
 use super::reply::{show, show_why};
 use crate::config::{Config, Setup};
 use crate::node::lock;
@@ -114,6 +114,7 @@ impl Query {
         let past = DbFlag { db: self.db }.with(&setup.config, |store| Ok(Past::load(store, &setup, when, None)?))?;
         let (why, response) = (report::Explanation::new(&past.atlas, &query, past.moment), past.answer(&query.into()));
         let (revision, moment) = (past.revision.number, format!("{:.0}", past.moment));
+        past.caveat.iter().for_each(|caveat| tell(format!("note: {caveat}")));
         if self.asking.json {
             let mut reply = report::reply(&response);
             (reply["revision"], reply["moment"], reply["explanation"]) = (revision.into(), moment.into(), json!(why));

@@ -31,10 +31,8 @@ pub fn show(response: &Response) {
         _ => {}
     }
     for group in response.trailer().into_iter().flat_map(|trailer| &trailer.warnings) {
-        group
-            .faults
-            .iter()
-            .for_each(|fault| say(format!("Warning: {} from {}: {}", fault.kind, group.source, fault.message)));
+        report::warnings_in(group)
+            .for_each(|(kind, message)| say(format!("Warning: {kind} from {}: {message}", group.source)));
     }
 }
 

@@ -17,10 +17,10 @@ use tokio::signal::unix::{SignalKind, signal};
 use super::Usage;
 use super::arguments::{DbFlag, ReadingFlags, ResolveFlag};
 use super::output::{progress, say};
-use crate::config::{Config, Listener, LogFormat, Setup, Text};
+use crate::config::{Config, I3, Listener, LogFormat, Setup, Text};
 use crate::node::loader::{Loader, Reload};
 use crate::node::{Counter, Metrics, Node, Workers, lock, lower_priority};
-use crate::{admin, demo, http, provision, report, sync};
+use crate::{admin, demo, http, i3, provision, report, sync};
 
 /// The kernel holds so many connections that have yet to be accepted, if its own limit allows.
 const BACKLOG: u32 = 4096;
@@ -127,7 +127,7 @@ impl Serve {
         let mut hangups = runtime.block_on(async { signal(SignalKind::hangup()) })?;
 
         let metrics = Arc::new(Metrics::default());
-        let reload = Reload::new(Setup::new(config.clone())?, &metrics)?;
+        let reload = Reload::new(Setup::new(config.clone())?, &metrics, i3::Journal::start(&config)?)?;
         let bind = |listener: Listener| {
             listener
                 .address()
@@ -135,6 +135,10 @@ impl Serve {
                 .transpose()
         };
         let sockets = [(bind(config.listen.http)?, false), (bind(config.listen.https)?, true)];
+        for socket in sockets.iter().flat_map(|(socket, _)| socket).filter(|_| config.i3.is_some()) {
+            // Accepted connections inherit it.
+            lost_client::mark(socket, i3::DSCP);
+        }
         let admin = bind(config.listen.admin)?.map(|socket| admin::start(socket, reload.setup())).transpose()?;
 
         let location = config
@@ -149,7 +153,8 @@ impl Serve {
         std::thread::Builder::new().name("loader".into()).spawn(move || loader.watch(&watched))?;
         std::thread::Builder::new().name("sync".into()).spawn(move || sync::outgoing::run(&outgoing))?;
 
-        let server = http::Server::new(node.clone(), sync);
+        let element = config.i3.as_ref().map(|_| i3::Element::start(node.clone(), location.clone())).transpose()?;
+        let server = http::Server::new(node.clone(), sync, element.clone());
         let served = runtime.block_on(async {
             let (mut terminations, mut interrupts) =
                 (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
@@ -185,6 +190,7 @@ impl Serve {
             tokio::select! { _ = terminations.recv() => {}, _ = interrupts.recv() => {} }
             let _ = sd_notify::notify(&[NotifyState::Stopping]);
             tracing::info!("finishing the requests in flight");
+            element.iter().for_each(|element| element.go_down());
             listeners.iter().for_each(tokio::task::JoinHandle::abort);
             let config = &node.serving.load_full().setup.config;
             server.connections.drain(config.limits.request_timeout.0 + config.forest.timeout.0).await;
@@ -194,6 +200,7 @@ impl Serve {
             }
             Ok(())
         });
+        element.iter().for_each(|element| element.finish());
         // Whatever else is running holds nothing that is not already on disk.
         runtime.shutdown_background();
         served
@@ -276,12 +283,29 @@ impl Reloader {
         (config.log.format, config.log.level) = (first.log.format, first.log.level.clone());
         (config.forest.cache_bytes, config.limits.costly_requests) =
             (first.forest.cache_bytes, first.limits.costly_requests);
+        config.i3 = first.i3.clone().map(|own| match asked.i3.clone() {
+            Some(new) => I3 {
+                agency: own.agency,
+                element: own.element,
+                service: own.service,
+                loggers: own.loggers,
+                spool: own.spool,
+                spool_bytes: own.spool_bytes,
+                sip: own.sip,
+                ..new
+            },
+            None => own,
+        });
         if config != asked {
             tracing::warn!(
-                "name, db, threads, [listen], log.format, log.level, forest.cache-bytes and limits.costly-requests change only at a restart"
+                "name, db, threads, [listen], log.format, log.level, forest.cache-bytes, limits.costly-requests, and [i3] with its names, loggers, spool and sip change only at a restart"
             );
         }
-        let reload = Reload::new(Setup::new(config.clone())?.unless_expired()?, &self.node.metrics)?;
+        let reload = Reload::new(
+            Setup::new(config.clone())?.unless_expired()?,
+            &self.node.metrics,
+            self.node.serving.load().journal.clone(),
+        )?;
         if !self.flags.paths.is_empty() {
             let (draft, mut store) = (self.flags.read_files(&config)?, lost_store::Store::open(&self.location)?);
             let mut former = lock(&self.layers_of_files);

@@ -37,6 +37,10 @@ impl Tally {
         self.counts[0] == self.rows()
     }
 
+    pub fn has_failures(&self) -> bool {
+        self.counts[3] > 0
+    }
+
     pub fn lines(&self) -> Vec<String> {
         let counts: Vec<String> =
             VERDICTS.iter().zip(self.counts).map(|(verdict, count)| format!("{count} {verdict}")).collect();

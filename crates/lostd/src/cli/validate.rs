@@ -18,6 +18,7 @@ use lost_proto::{
 
 use super::arguments::{ReadingFlags, ServerFlags, runtime};
 use super::output::{progress, tell, tell_some, write_file};
+use super::poll::Polled;
 use super::tally::Tally;
 use super::verdicts::Table;
 use super::{Usage, Verdict};
@@ -40,6 +41,9 @@ pub struct Validate {
     /// Validate for a moment to come, as in 2027-01-01T00:00:00Z
     #[arg(long, value_name = "TIME")]
     as_of: Option<Timestamp>,
+    /// Check only the rows that planned changes touch, as of their dates. This file remembers the last change seen
+    #[arg(long, value_name = "FILE", conflicts_with = "as_of")]
+    changes: Option<PathBuf>,
     /// How many requests to have on their way
     #[arg(long, value_name = "N", default_value_t = 16, value_parser = clap::value_parser!(u16).range(1..))]
     concurrency: u16,
@@ -49,6 +53,8 @@ pub struct Validate {
 
 /// The cells of [`ADDED_COLUMNS`].
 type Added = [String; 6];
+/// Gives the moments for which a row is to be checked.
+type Dates<'a> = dyn Fn(&Result<CivicAddress, &str>) -> Vec<Option<Timestamp>> + 'a;
 
 fn added(verdict: &str, invalid: &str, message: impl ToString) -> Added {
     [verdict.into(), invalid.into(), String::new(), String::new(), String::new(), message.to_string()]
@@ -64,19 +70,27 @@ impl Validate {
             return Err(Usage("--out names the file that is being read".into()).into());
         }
         let reading = self.reading.reading(&config);
-        let (sheet, client) = (AddressSheet::open(&self.file, &reading)?, self.server.client(config)?.build()?);
+        let (sheet, client) = (AddressSheet::open(&self.file, &reading)?, self.server.client(config.clone())?.build()?);
+        let poll = |file: &PathBuf| Polled::since(file, self.server.client(config)?, self.server.server()?);
+        let polled = self.changes.as_ref().map(poll).transpose()?;
+        // The moments to check a row for.
+        let dates = |address: &Result<CivicAddress, &str>| match (&polled, address) {
+            (Some(polled), Ok(address)) => polled.watch.dates(address).into_iter().map(Some).collect(),
+            _ => vec![self.as_of],
+        };
         crate::reading::in_short(&self.file.display().to_string(), &sheet.shown).iter().for_each(tell);
         tell_some(sheet.notices());
         // A first pass finds a fault in the file before any request is sent, and gives the bar its length.
         let mut rows = 0;
-        sheet.rows(|_, _| {
-            rows += 1;
+        sheet.rows(|_, address| {
+            rows += u64::from(!dates(&address).is_empty());
             true
         })?;
         let tally = match &self.out {
-            None => self.check(&sheet, rows, &client, &mut std::io::stdout(), false)?,
-            Some(path) => write_file(path, |file| self.check(&sheet, rows, &client, file, true))?,
+            None => self.check(&sheet, (rows, &dates), &client, &mut std::io::stdout(), false)?,
+            Some(path) => write_file(path, |file| self.check(&sheet, (rows, &dates), &client, file, true))?,
         };
+        polled.iter().filter(|_| !tally.has_failures()).try_for_each(Polled::remember)?;
         tally.lines().iter().for_each(tell);
         for (fields, what) in [(&["HNO", "HNC", "MP"][..], "house number"), (&["A3", "A4", "PCN", "PC"], "town")] {
             if sheet.shown.fields.iter().all(|(field, _)| !fields.contains(&field.as_str())) {
@@ -92,7 +106,7 @@ impl Validate {
     fn check(
         &self,
         sheet: &AddressSheet<'_>,
-        rows: u64,
+        (rows, dates): (u64, &Dates<'_>),
         client: &Client,
         out: &mut (dyn Write + Send),
         is_file: bool,
@@ -109,8 +123,10 @@ impl Validate {
         let is_guessed = sheet.is_street_guessed;
         let (sender, mut receiver) = tokio::sync::mpsc::channel(4 * usize::from(self.concurrency));
         let write = async move || {
-            let asked = stream::poll_fn(|context| receiver.poll_recv(context))
-                .map(|(cells, address)| async move { (cells, self.verdict(client, address, is_guessed).await) });
+            let asked =
+                stream::poll_fn(|context| receiver.poll_recv(context)).map(|(cells, address, dates)| async move {
+                    (cells, self.worst(client, address, dates, is_guessed).await)
+                });
             let (mut answers, mut tally, mut bar) =
                 (asked.buffered(self.concurrency.into()), Tally::default(), progress());
             while let Some((cells, added)) = answers.next().await {
@@ -124,18 +140,47 @@ impl Validate {
         };
         std::thread::scope(|scope| {
             let writer = scope.spawn(|| runtime()?.block_on(write()));
-            let read = sheet.rows(|cells, address| sender.blocking_send((cells, address)).is_ok());
+            let read = sheet.rows(|cells, address| {
+                let dates = dates(&address);
+                dates.is_empty() || sender.blocking_send((cells, address, dates)).is_ok()
+            });
             drop(sender);
             let tally = writer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
             Ok(read.map(|()| tally)?)
         })
     }
 
-    async fn verdict(&self, client: &Client, address: Result<CivicAddress, &str>, is_guessed: bool) -> Added {
-        let address = match address {
-            Ok(address) => address,
+    /// The first verdict that is not "valid", or else the last.
+    async fn worst(
+        &self,
+        client: &Client,
+        address: Result<CivicAddress, &str>,
+        dates: Vec<Option<Timestamp>>,
+        is_guessed: bool,
+    ) -> Added {
+        let (address, mut cells) = match address {
+            Ok(address) => (address, Added::default()),
             Err(cause) => return added("failed", "", format!("the row has {cause}")),
         };
+        for date in dates {
+            cells = self.verdict(client, address.clone(), date, is_guessed).await;
+            if cells[0] != "valid" {
+                let from =
+                    date.filter(|_| self.changes.is_some()).map(|date| format!("from {date:.0} ")).unwrap_or_default();
+                cells[5] = (from + &cells[5]).trim_end().into();
+                break;
+            }
+        }
+        cells
+    }
+
+    async fn verdict(
+        &self,
+        client: &Client,
+        address: CivicAddress,
+        as_of: Option<Timestamp>,
+        is_guessed: bool,
+    ) -> Added {
         // In a village without street names, the number stands for the street.
         let is_in_village = address.get(A4).or(address.get(A5)).is_some() && address.get(Hno).is_some();
         let street = [Rd, A6].into_iter().find(|&name| address.get(name).is_some()).unwrap_or(if is_in_village {
@@ -143,14 +188,14 @@ impl Validate {
         } else {
             Rd
         });
-        let answer = match self.ask(client, address.clone()).await {
+        let answer = match self.ask(client, address.clone(), as_of).await {
             Ok(answer) => answer,
             Err(cells) => return cells,
         };
         // We chose the elements, so "Main St" in one where the server has two is not the row's fault.
         let similar = answer.validation.iter().flat_map(|validation| &validation.similar).take_while(|_| is_guessed);
         for address in similar.filter_map(|similar| divided_like(&address, similar)).take(2) {
-            match self.ask(client, address).await {
+            match self.ask(client, address, as_of).await {
                 Ok(second)
                     if second.validation.as_ref().is_some_and(|second| second.valid.contains(&street.into())) =>
                 {
@@ -163,10 +208,15 @@ impl Validate {
     }
 
     /// The error is the row's cells.
-    async fn ask(&self, client: &Client, address: CivicAddress) -> Result<FindServiceResponse, Added> {
+    async fn ask(
+        &self,
+        client: &Client,
+        address: CivicAddress,
+        as_of: Option<Timestamp>,
+    ) -> Result<FindServiceResponse, Added> {
         let mut query = FindService::new(Location::new("row", address), self.service.clone());
         (query.recursive, query.validate, query.additional_location, query.as_of) =
-            (true, true, AdditionalLocation::Any, self.as_of);
+            (true, true, AdditionalLocation::Any, as_of);
         let (request, mut pauses) = (Request::from(query), [200, 1000, 2000].into_iter());
         let server = self.server.server().map_err(|cause| added("failed", "", cause))?;
         loop {

@@ -1,6 +1,7 @@
 //! The configuration file. `docs/configuration.md` describes each key.
 
 mod agency;
+mod i3;
 mod setup;
 mod trust;
 mod value;
@@ -17,6 +18,7 @@ use lost_sync::{Approve, Push};
 use serde::{Deserialize, Serialize};
 
 pub use agency::{Agency, ListedAgency, ListedUser, User};
+pub use i3::{I3, Profile, SipListener};
 pub use setup::{Setup, read_certificates};
 pub use trust::{names_in, peer_of};
 pub use value::{OneOrMany, Span, Text, moment};
@@ -54,6 +56,7 @@ section! {
         limits: Limits = Limits::default(),
         log: Log = Log::default(),
         admin: Admin = Admin::default(),
+        i3: Option<I3> = None,
         agencies: Vec<ListedAgency> = Vec::new(),
     }
     Listen {
@@ -65,6 +68,7 @@ section! {
         certificate: Option<PathBuf> = None,
         key: Option<PathBuf> = None,
         ca: Option<PathBuf> = None,
+        crl: Option<PathBuf> = None,
         require_client_certificate: bool = false,
     }
     Routing {
@@ -183,18 +187,22 @@ impl Config {
     /// With no file, the defaults. Paths in a file are made relative to where we run.
     pub fn load(path: Option<&Path>) -> Result<Self> {
         let Some(path) = path else { return Ok(Self::default()) };
-        let read = || -> Result<Self> { Ok(toml::from_str(lost_gis::read_text(path)?.as_str())?) };
+        let read = || -> Result<Self> {
+            let text = lost_gis::read_text(path)?;
+            Ok(toml::from_str::<Self>(&text)?.with_defaults_of_i3(&toml::from_str(&text)?))
+        };
         let mut config = read().with_context(|| path.display().to_string())?;
         let base = path.parent().unwrap_or(Path::new(""));
         if let Some(Location::File(file)) = config.db.as_ref().map(|db| Location::parse(db, base)) {
             config.db = Some(file.to_string_lossy().into());
         }
-        let Self { snapshot, tls, sync, log, admin, civic, agencies, .. } = &mut config;
+        let Self { snapshot, tls, sync, log, admin, civic, agencies, i3, .. } = &mut config;
         let optional = [
             snapshot,
             &mut tls.certificate,
             &mut tls.key,
             &mut tls.ca,
+            &mut tls.crl,
             &mut sync.signing_certificate,
             &mut sync.signing_key,
             &mut log.queries,
@@ -208,6 +216,7 @@ impl Config {
             .into_iter()
             .flatten()
             .chain(of_authorities)
+            .chain(i3.iter_mut().flat_map(I3::paths))
             .chain(agencies.iter_mut().flat_map(|agency| &mut agency.region))
             .chain(admin.users.iter_mut().flat_map(|user| &mut user.token_file))
             .chain(&mut civic.abbreviations)
@@ -337,6 +346,8 @@ impl Config {
             self.admin.tiles.as_ref().is_none_or(is_tile_url),
             "admin.tiles must be a URL with {{z}}, {{x}} and {{y}} in it"
         );
+        ensure!(tls.crl.is_none() || tls.ca.is_some(), "tls.crl needs tls.ca");
+        self.i3.iter().try_for_each(|i3| i3.check(self))?;
         self.check_agencies()
     }
 }

@@ -10,11 +10,11 @@ use lost_atlas::{Settings, Vocabulary};
 use lost_client::{Builder, Client};
 use lost_sync::Trust;
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::pki_types::{CertificateDer, CertificateRevocationListDer, PrivateKeyDer};
 use rustls::server::WebPkiClientVerifier;
 use rustls::{RootCertStore, ServerConfig};
 
-use super::{Agency, Config, User};
+use super::{Agency, Config, Profile, User};
 
 pub struct Setup {
     pub config: Config,
@@ -25,6 +25,7 @@ pub struct Setup {
     pub trust: Trust,
     pub tokens: Vec<(String, Option<User>)>,
     pub agencies: Vec<Agency>,
+    pub profile: Option<Profile>,
     /// When the first certificate of each configured file runs out.
     pub expiries: Vec<(String, Timestamp)>,
 }
@@ -36,6 +37,7 @@ impl Setup {
         let limits = &config.limits;
         (xml_limits.depth, xml_limits.attributes, xml_limits.vertices) =
             (limits.xml_depth, limits.xml_attributes, limits.shape_vertices);
+        config.tls.crl.as_deref().map(read_revocations).transpose()?;
         config.client()?.build()?;
         Ok(Self {
             settings: config.settings(),
@@ -44,6 +46,7 @@ impl Setup {
             tls: server_tls(&config)?.map(Arc::new),
             trust: config.trust()?,
             tokens: config.read_tokens()?,
+            profile: config.i3.as_ref().map(|i3| i3.profile(&config)).transpose()?,
             agencies: config.read_agencies()?,
             expiries: expiries(&config)?,
             config,
@@ -78,6 +81,7 @@ impl Config {
             road_offset_m: self.civic.road_offset_m,
             max_similar: self.civic.max_similar,
             boundary_vertices: None,
+            i3: self.i3.as_ref().map(|i3| i3.view),
         }
     }
 
@@ -104,6 +108,12 @@ impl Config {
         if let Some((certificate, key)) = tls.certificate.as_ref().zip(tls.key.as_ref()) {
             builder = builder.identity_pem(read(certificate)?, read(key)?);
         }
+        if let Some(crl) = &tls.crl {
+            builder = builder.revocations_pem(read(crl)?);
+        }
+        if self.i3.is_some() {
+            builder = builder.require_256_bit_ciphers().dscp(crate::i3::DSCP);
+        }
         Ok(builder.reply_bytes(self.limits.upstream_reply_bytes).cache_bytes(0))
     }
 }
@@ -121,12 +131,21 @@ pub fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>> {
     Ok(certificates)
 }
 
+fn read_revocations(path: &Path) -> Result<Vec<CertificateRevocationListDer<'static>>> {
+    let lists: Result<Vec<_>, _> = CertificateRevocationListDer::pem_slice_iter(&read(path)?).collect();
+    let lists = lists.with_context(|| path.display().to_string())?;
+    ensure!(!lists.is_empty(), "{}: there is no revocation list in PEM form", path.display());
+    Ok(lists)
+}
+
 fn server_tls(config: &Config) -> Result<Option<ServerConfig>> {
     let Some((certificate, key)) = config.tls.certificate.as_ref().zip(config.tls.key.as_ref()) else {
         return Ok(None);
     };
     #[allow(deprecated, reason = "ring has no post-quantum key exchange, but builds with a C compiler alone")]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let mut provider = rustls::crypto::ring::default_provider();
+    provider.cipher_suites.retain(|suite| config.i3.is_none() || lost_client::has_256_bits(suite));
+    let provider = Arc::new(provider);
     let verifier = match &config.tls.ca {
         None => WebPkiClientVerifier::no_client_auth(),
         Some(ca) => {
@@ -136,6 +155,8 @@ fn server_tls(config: &Config) -> Result<Option<ServerConfig>> {
                 .try_for_each(|root| roots.add(root))
                 .with_context(|| ca.display().to_string())?;
             let verifier = WebPkiClientVerifier::builder_with_provider(roots.into(), provider.clone());
+            let revoked = config.tls.crl.as_deref().map(read_revocations).transpose()?;
+            let verifier = verifier.with_crls(revoked.unwrap_or_default()).allow_unknown_revocation_status();
             if config.tls.require_client_certificate { verifier } else { verifier.allow_unauthenticated() }.build()?
         }
     };
@@ -152,7 +173,13 @@ fn server_tls(config: &Config) -> Result<Option<ServerConfig>> {
 }
 
 fn expiries(config: &Config) -> Result<Vec<(String, Timestamp)>> {
-    let own = [("tls", &config.tls.certificate), ("ca", &config.tls.ca), ("signing", &config.sync.signing_certificate)];
+    let logging = config.i3.as_ref().and_then(|i3| i3.signing_certificate.clone());
+    let own = [
+        ("tls", &config.tls.certificate),
+        ("ca", &config.tls.ca),
+        ("signing", &config.sync.signing_certificate),
+        ("logging", &logging),
+    ];
     let own = own.into_iter().map(|(role, path)| (role.to_owned(), Vec::from_iter(path.clone())));
     let theirs = config
         .sync

@@ -15,6 +15,7 @@ import { byId } from "./dom.js";
  * @property {string | null} trouble
  * @property {boolean} has_database
  * @property {boolean} is_writable
+ * @property {boolean} is_i3
  * @property {{name: string, agency: string | null, bounds: Bounds | null} | null} user
  * @property {string[]} agencies
  * @property {number} requests

@@ -14,6 +14,7 @@ import { actions, button, card, details, el, load, note, results, table, time } 
  * @property {string | null} step
  * @property {number} revision
  * @property {string} moment
+ * @property {string | null} caveat
  * @property {{name: string, share: number}[]} overlaps
  * @property {[number, number][]} places
  * @property {Candidate[]} candidates
@@ -39,13 +40,13 @@ const ELEMENTS = {
 };
 
 /** @param {Address} address */
-function oneLine(address) {
+export function oneLine(address) {
   const words = (/** @type {string} */ names) => names.split(" ").map((name) => address[name]).filter(Boolean).join(" ");
   return [words("HNP HNO HNS PRM PRD STP STPS RD STS POD POM"), words("UNIT"), words("A4"), words("A3"), words("A2"), words("A1 PC")].filter(Boolean).join(", ");
 }
 
 /** @param {string} title @param {string} text */
-function source(title, text) {
+export function source(title, text) {
   const block = el("pre", { tabIndex: 0 }, text);
   const copy = button("Copy", async () => {
     getSelection()?.selectAllChildren(block);
@@ -89,7 +90,7 @@ function candidateList(candidates) {
 }
 
 /** @param {Trial} trial @param {Address} asked @param {(address: Address) => void} take */
-function answer({ reply, step, revision, moment, overlaps, candidates, request_xml, reply_xml, curl }, asked, take) {
+function answer({ reply, step, revision, moment, caveat, overlaps, candidates, request_xml, reply_xml, curl }, asked, take) {
   const [first, warnings] = [reply.mappings?.[0], reply.warnings ?? []];
   const share = (/** @type {number} */ value) => el("span", {}, el("meter", { value, ariaHidden: "true" }), ` ${(100 * value).toFixed(1)}%`);
   const broken = (/** @type {string} */ xml) => xml.replaceAll("><", ">\n<");
@@ -102,7 +103,7 @@ function answer({ reply, step, revision, moment, overlaps, candidates, request_x
         : card("bad", `No route: ${reply.error?.kind}`, `${reply.error?.message}.`, note("Try another service, or look under Findings for a gap.")),
     table([
       ...(step ? [["Why", STEPS[step]]] : []),
-      ["From", `revision ${revision}, at ${time(moment)}`],
+      ["From", `revision ${revision}, at ${time(moment)}${caveat ? `; ${caveat}` : ""}`],
       ...warnings.map((warning) => ["Warning", `${warning.kind}: ${warning.message}`]),
       ...(reply.path ? [["Path", reply.path.join(" → ")]] : []),
     ]),

@@ -8,6 +8,7 @@ import { findingsView } from "./findings.js";
 import { historyView } from "./history.js";
 import { MapView } from "./map.js";
 import { publishView } from "./publish.js";
+import { reportsView } from "./reports.js";
 import { statusView } from "./status.js";
 
 /**
@@ -31,7 +32,7 @@ function adopt({ map, status }) {
 }
 
 /** Says who is signed in. A change of user starts the page anew. @param {import("./api.js").Status} status */
-function showUser({ user, is_writable, agencies }) {
+function showUser({ user, is_writable, agencies, is_i3 }) {
   const signIn = async () => (await askForToken("The operator has given you one.")) && location.reload();
   const signOut = () => {
     sessionStorage.removeItem("token");
@@ -41,6 +42,7 @@ function showUser({ user, is_writable, agencies }) {
   const who = user ? `${user.name}${user.agency ? `, for ${user.agency}` : ""} ` : hasToken && "That token is wrong. ";
   fill(byId("user", HTMLElement), who, user ? hasToken && button("Sign out", signOut) : is_writable && button("Sign in", signIn));
   byId("agencies-link", HTMLElement).hidden = !agencies.length;
+  byId("reports-link", HTMLElement).hidden = !is_i3;
 }
 
 /** @param {App} app */
@@ -75,7 +77,7 @@ async function start() {
     },
   };
   /** @type {Record<string, Panel>} */
-  const panels = { call: callView(app), findings: findingsView(app), publish: publishView(app), history: historyView(app), agencies: agenciesView(app), status: statusView(app) };
+  const panels = { call: callView(app), findings: findingsView(app), publish: publishView(app), history: historyView(app), agencies: agenciesView(app), reports: reportsView(app), status: statusView(app) };
   const current = () => (Object.hasOwn(panels, location.hash.slice(1)) ? location.hash.slice(1) : "call");
   const show = () => {
     for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.getAttribute("href") === `#${current()}` ? "page" : null;

@@ -37,13 +37,18 @@ impl Resolver {
     }
 }
 
-pub fn client(config: &Config, metrics: Arc<Metrics>) -> anyhow::Result<Client> {
+pub fn client(
+    config: &Config,
+    metrics: Arc<Metrics>,
+    journal: Option<Arc<crate::i3::Journal>>,
+) -> anyhow::Result<Client> {
     let counting = config.client()?.on_hop(move |hop| {
         metrics.count(match hop.outcome.map_err(lost_client::Error::kind) {
             Ok(_) => Counter::UpstreamReplies,
             Err(ErrorKind::Timeout) => Counter::UpstreamTimeouts,
             Err(_) => Counter::UpstreamFailures,
         });
+        journal.iter().for_each(|journal| journal.asked(hop));
         // The cause may quote the reply, and the reply the caller's location.
         if let Err(error) = hop.outcome {
             tracing::debug!(url = %hop.url, kind = ?error.kind(), "no reply from upstream");

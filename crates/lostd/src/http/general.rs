@@ -9,7 +9,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use http_body_util::{BodyExt, Full};
 use hyper::body::{Body, Incoming};
-use hyper::header::{ALLOW, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_TYPE, HeaderValue, RETRY_AFTER};
+use hyper::header::{ACCEPT, ALLOW, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_TYPE, HeaderValue, RETRY_AFTER};
 use hyper::{Method, Request, Response, StatusCode, Version};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto;
@@ -21,6 +21,7 @@ use tokio_util::io::InspectReader;
 use super::Session;
 use super::connections::Phase;
 use super::route::Asking;
+use crate::i3;
 use crate::node::{Busy, Counter, Route};
 
 pub(super) const TOO_MANY: &str = "This client has passed limits.requests-per-second.\n";
@@ -111,7 +112,10 @@ impl Session {
         let (node, setup) = (&self.server.node, self.server.node.serving.load().setup.clone());
         let (limits, path) = (&setup.config.limits, request.uri().path().trim_end_matches('/'));
         let (is_sync, route) = (path == "/sync", if path == "/draft-00" { Route::Draft00 } else { Route::Lost });
-        if request.method() != Method::POST {
+        // A LoST request may go to any path, and one that ends at a service's name is none of that service's.
+        let element =
+            self.server.element.as_ref().filter(|_| i3::SERVICES.iter().any(|service| path.starts_with(service)));
+        if request.method() != Method::POST && element.is_none() {
             return Err(refusal(
                 StatusCode::METHOD_NOT_ALLOWED,
                 "This is a LoST server (RFC 5222). POST a query to it.\n",
@@ -141,15 +145,33 @@ impl Session {
             return Err(refusal(StatusCode::TOO_MANY_REQUESTS, TOO_MANY));
         }
         let (mut charge, asking) = (Charge(&self.server.buffered, 0), (path == "/route").then(|| Asking::of(&request)));
+        let (head, body) = request.into_parts();
         let body = self
             .body(
-                request.into_body(),
+                body,
                 (limits.request_bytes, "request-bytes"),
                 limits.request_timeout.0,
                 Some((&mut charge, limits.buffered_bytes)),
             )
             .await?;
-        if is_sync {
+        let now = Timestamp::now();
+        if let Some(element) = element {
+            let accepted = head.headers.get(ACCEPT).and_then(|value| value.to_str().ok()).unwrap_or_default();
+            let (wants_json, names) = (
+                accepted.trim_start().starts_with("application/json"),
+                self.certificate.as_ref().map(crate::config::names_in),
+            );
+            let call = i3::Call { method: head.method, uri: head.uri, wants_json, peer: self.peer, names, body };
+            let (status, media_type, text) = element.serve(call).await;
+            let mut reply =
+                reply(StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR), media_type, text);
+            reply
+                .headers_mut()
+                .get_mut(ALLOW)
+                .into_iter()
+                .for_each(|allowed| *allowed = HeaderValue::from_static("GET, POST"));
+            return Ok(reply);
+        } else if is_sync {
             return Ok(reply(
                 StatusCode::OK,
                 lost_proto::sync::MEDIA_TYPE,
@@ -158,14 +180,16 @@ impl Session {
         }
         if let Some(asking) = asking
             && let Some((status, media_type, text)) =
-                asking.answer(node, &body).await.map_err(|Busy| self.overloaded(OVERLOADED))?
+                asking.answer(self, &body).await.map_err(|Busy| self.overloaded(OVERLOADED))?
         {
             return Ok(reply(status, media_type, text));
         }
         let mut xml = String::new();
-        if route != Route::Lost || !node.respond_at_once(&body, Timestamp::now(), &mut xml) {
-            xml = node.respond(body, route).await.map_err(|Busy| self.overloaded(OVERLOADED))?;
+        if route != Route::Lost || !node.respond_at_once(&body, now, &mut xml) {
+            let answered = node.respond(body.clone(), route).await.inspect_err(|Busy| self.log(now, &body, Err(503)));
+            xml = answered.map_err(|Busy| self.overloaded(OVERLOADED))?;
         }
+        self.log(now, &body, Ok(&xml));
         Ok(reply(StatusCode::OK, lost_proto::MEDIA_TYPE, xml))
     }
 

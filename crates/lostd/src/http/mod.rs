@@ -23,11 +23,14 @@ pub use connections::Connections;
 use connections::Slot;
 
 use crate::node::Node;
-use crate::sync;
+use crate::{i3, sync};
 
 pub struct Server {
     pub node: Arc<Node>,
     pub sync: Arc<sync::Service>,
+    pub element: Option<Arc<i3::Element>>,
+    /// It lasts as long as the process, so a query need not look it up.
+    journal: Option<Arc<i3::Journal>>,
     pub connections: Arc<Connections>,
     /// The bytes of long requests that are in memory.
     buffered: AtomicUsize,
@@ -38,6 +41,7 @@ pub struct Server {
 struct Session {
     server: Arc<Server>,
     slot: Slot,
+    peer: SocketAddr,
     allowance: Option<rate::Allowance>,
     /// The client's own, once TLS has proved it.
     certificate: Option<CertificateDer<'static>>,
@@ -53,10 +57,19 @@ pub fn bind(address: SocketAddr) -> io::Result<TcpSocket> {
 }
 
 impl Server {
-    pub fn new(node: Arc<Node>, sync: Arc<sync::Service>) -> Arc<Self> {
+    pub fn new(node: Arc<Node>, sync: Arc<sync::Service>, element: Option<Arc<i3::Element>>) -> Arc<Self> {
+        let journal = node.serving.load().journal.clone();
         let connections =
             Arc::new(Connections::new(node.metrics.clone(), node.serving.load().setup.config.limits.clone()));
-        Arc::new(Self { node, sync, connections, buffered: AtomicUsize::new(0), rates: rate::Rates::default() })
+        Arc::new(Self {
+            node,
+            sync,
+            element,
+            journal,
+            connections,
+            buffered: AtomicUsize::new(0),
+            rates: rate::Rates::default(),
+        })
     }
 
     /// Closes connections that have run out of time, and keeps the limits as configured. It never returns.
@@ -90,10 +103,9 @@ impl Server {
                 .requests_per_second
                 .map(|rate| self.rates.of(peer.ip(), rate));
             let server = self.clone();
-            if self
-                .connections
-                .spawn(move |slot| Session { server, slot, allowance, certificate: None }.serve(stream, is_secure))
-            {
+            if self.connections.spawn(move |slot| {
+                Session { server, slot, peer, allowance, certificate: None }.serve(stream, is_secure)
+            }) {
                 // Those that were closed to make room give their descriptors back when they are next polled.
                 tokio::task::yield_now().await;
             }
@@ -102,6 +114,14 @@ impl Server {
 }
 
 impl Session {
+    /// Tells the loggers, if there are any.
+    #[inline]
+    fn log(&self, asked: jiff::Timestamp, query: &[u8], reply: Result<&str, u16>) {
+        if let Some(journal) = &self.server.journal {
+            journal.answered(self.peer, asked, query, reply);
+        }
+    }
+
     async fn serve(mut self, stream: TcpStream, is_secure: bool) {
         if !is_secure {
             return drop(plain::serve(self, stream).await);

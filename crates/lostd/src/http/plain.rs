@@ -34,7 +34,8 @@ fn head(input: &[u8], longest_body: usize) -> Head {
         _ => return Head::Other,
     };
     let is_lost = |path: &str| {
-        path.starts_with('/') && !["/sync", "/draft-00", "/route"].iter().any(|other| path.starts_with(other))
+        path.starts_with('/')
+            && !["/sync", "/draft-00", "/route"].iter().chain(&crate::i3::SERVICES).any(|other| path.starts_with(other))
     };
     if request.method != Some("POST") || request.version != Some(1) || !request.path.is_some_and(is_lost) {
         return Head::Other;
@@ -141,7 +142,7 @@ pub(super) async fn serve<S: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
                 OK
             } else {
                 replies.send(&mut stream).await?;
-                let reply = Box::pin(node.respond(Bytes::copy_from_slice(&input[body]), Route::Lost)).await;
+                let reply = Box::pin(node.respond(Bytes::copy_from_slice(&input[body.clone()]), Route::Lost)).await;
                 let status = if reply.is_ok() { OK } else { OVERLOADED };
                 replies.body = reply.unwrap_or_else(|Busy| {
                     node.metrics.count(Counter::Overloaded);
@@ -149,6 +150,11 @@ pub(super) async fn serve<S: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
                 });
                 status
             };
+            session.log(
+                now,
+                &input[body],
+                if status == OK { Ok(&replies.body) } else { Err(if status == TOO_MANY { 429 } else { 503 }) },
+            );
             let is_last = is_last || (used == input.len() && session.server.connections.is_draining());
             replies.finish(status, now, is_last);
             if is_last {

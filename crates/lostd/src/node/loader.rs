@@ -16,6 +16,7 @@ use super::snapshot::Snapshot;
 use super::{Metrics, Node, QueryLog, Serving, lock};
 use crate::config::Setup;
 use crate::forest;
+use crate::i3::Journal;
 
 /// How soon the loader looks at the store unasked, and how soon it tries a lost one again.
 const PAUSE: Duration = Duration::from_secs(1);
@@ -40,10 +41,11 @@ pub struct Reload {
     setup: Arc<Setup>,
     upstream: Arc<dyn forest::Upstream>,
     query_log: Option<Arc<QueryLog>>,
+    journal: Option<Arc<Journal>>,
 }
 
 impl Reload {
-    pub fn new(setup: Setup, metrics: &Arc<Metrics>) -> Result<Self> {
+    pub fn new(setup: Setup, metrics: &Arc<Metrics>, journal: Option<Arc<Journal>>) -> Result<Self> {
         let query_log = setup
             .config
             .log
@@ -53,8 +55,9 @@ impl Reload {
             .transpose()?
             .map(Arc::new);
         Ok(Self {
-            upstream: Arc::new(forest::client(&setup.config, metrics.clone())?),
+            upstream: Arc::new(forest::client(&setup.config, metrics.clone(), journal.clone())?),
             query_log,
+            journal,
             setup: Arc::new(setup),
         })
     }
@@ -76,6 +79,7 @@ impl Reload {
             setup: self.setup.clone(),
             upstream: self.upstream.clone(),
             query_log: self.query_log.clone(),
+            journal: self.journal.clone(),
         }
     }
 }
@@ -159,6 +163,9 @@ impl Loader {
         }
         let addresses =
             store.addresses(manifest, setup.vocabulary.clone(), now, old.map(|old| old.atlas.addresses()))?;
+        if setup.profile.is_some() {
+            addresses.index_places();
+        }
         // An authority may have been taken out of the configuration, or its region narrowed.
         let was_believed = Arc::ptr_eq(&self.built_with, setup).then_some(&self.believed);
         let (keys, believed): (HashSet<String>, Vec<Mapping>) = held

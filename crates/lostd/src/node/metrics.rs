@@ -93,6 +93,10 @@ impl Metrics {
         self.shard().counters[counter as usize].fetch_add(1, Relaxed);
     }
 
+    pub fn total(&self, counter: Counter) -> u64 {
+        self.sum(|shard| &shard.counters[counter as usize])
+    }
+
     pub fn record(&self, request: Option<&Request>, response: &Response, nanoseconds: u64) {
         let query = request
             .and_then(|request| QUERIES.iter().position(|&name| name == request.name()))

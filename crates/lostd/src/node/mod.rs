@@ -45,6 +45,7 @@ pub struct Serving {
     pub setup: Arc<Setup>,
     pub upstream: Arc<dyn Upstream>,
     pub query_log: Option<Arc<QueryLog>>,
+    pub journal: Option<Arc<crate::i3::Journal>>,
 }
 
 impl Node {

@@ -85,14 +85,15 @@ pub fn apply(
                     format!("it shares no ground with the layer {layer}, which it would replace; to keep both, give it another name with --layer, or an --agency of its own")
                 }));
             }
-            // To remove a layer or to go back is to ask for the loss. But an agency may not ask for a neighbour's.
-            _ if name.is_some()
-                && applied.weighed.now.ambiguous > 0
-                && !applied.weighed.now.losses_above(share).is_empty() =>
-            {
-                applied.reasons.push(ambiguity(&applied.weighed.now));
-            }
+            // To remove a layer or to go back is to ask for the loss.
             _ => {}
+        }
+        // But no agency may ask for a neighbour's.
+        let impacts = applied.weighed.dated.iter().map(|(_, impact)| impact).chain([&applied.weighed.now]);
+        if let Some(count @ 1..) = impacts.map(|impact| impact.foreign).max().filter(|_| !terms.is_forced) {
+            applied.reasons.push(format!(
+                "{count} addresses of others would lose their route to a namesake; look for a wrong town name"
+            ));
         }
         let may_commit = !terms.is_dry_run && applied.reasons.is_empty();
         match if may_commit { change.commit(store, Timestamp::now()) } else { Ok(None) } {

@@ -39,7 +39,7 @@ pub fn check(
     }
     progress("looking for gaps and overlaps", count, None);
     let addresses = store.addresses(manifest, Arc::new(config.vocabulary()?), now, addresses.as_ref())?;
-    let settings = lost_atlas::Settings { parent: None, boundary_vertices: None, ..config.settings() };
+    let settings = lost_atlas::Settings { parent: None, boundary_vertices: None, i3: None, ..config.settings() };
     let atlas = Atlas::new(&territory, &Stamps::default(), &[], addresses, settings, now);
     let mut checked = check.finish(&atlas, config.provisioning.threshold_m2, now);
     checked.findings.splice(..0, incomplete);

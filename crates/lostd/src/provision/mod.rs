@@ -17,7 +17,7 @@ use lost_gis::{Reading, Report};
 use lost_store::{Change, Draft, Location, Store};
 
 pub use apply::{Action, Applied, Terms, apply, changes_of};
-pub use check::{check, findings_of};
+pub use check::{attribute, check, findings_of};
 pub use past::Past;
 
 /// Is told what is being done, how far it has come, and of how much if that is known.

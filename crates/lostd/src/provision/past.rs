@@ -13,6 +13,8 @@ pub struct Past {
     pub revision: Revision,
     pub moment: Timestamp,
     pub atlas: Atlas,
+    /// What the answer cannot be sure of.
+    pub caveat: Option<&'static str>,
 }
 
 impl Past {
@@ -34,16 +36,18 @@ impl Past {
             (None, _) => newest.clone(),
         };
         let made = number.and_then(|_| Timestamp::from_second(revision.time).ok());
+        let is_past = number.is_some() || moment.is_some_and(|moment| moment < Timestamp::now());
         let moment = moment.or(made).unwrap_or_else(Timestamp::now);
-        // What peers have sent has no revisions, so only the newest can have it.
-        let held = if revision == newest { lost_sync::held(store, &Default::default())? } else { Default::default() };
+        let held = if is_past { Default::default() } else { lost_sync::held(store, &Default::default())? };
+        let caveat = (is_past && !setup.trust.authorities.is_empty())
+            .then_some("mappings from peers have no revisions, and are left out; lostd sync log says what they were");
         let held = lost_sync::planned::with_handovers(
             held.into_values().filter(|own| setup.trust.still_believes(own)).collect(),
         );
         let addresses = store.addresses(&revision.manifest, setup.vocabulary.clone(), moment, served)?;
         let (territory, stamps) = (store.territory(&revision.manifest)?, store.stamps(&revision)?);
         let atlas = Atlas::new(&territory, &stamps, &held, addresses, setup.settings.clone(), moment);
-        Ok(Self { revision, moment, atlas })
+        Ok(Self { revision, moment, atlas, caveat })
     }
 
     /// No other server is asked, since it would not answer for that day.

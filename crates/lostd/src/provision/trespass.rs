@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use lost_address::{Group, exact, one_line};
 use lost_atlas::chunk::Kind;
-use lost_atlas::{Alias, Record, Trespass};
+use lost_atlas::{Alias, Boundary, Record, Trespass};
 use lost_geo::{Bounds, Region, overlay, position, xy};
 use lost_proto::{CivicAddress, Polygon, Ring};
 use lost_store::{Change, Error, Store, agency_of};
@@ -33,13 +33,22 @@ pub fn trespasses(
         named.extend((named.len() < NAMED).then(|| format!("{} ({trespass})", name(record))));
         drawn.extend((drawn.len() < DRAWN).then(|| shape(record, &trespass, &own.region)).flatten());
     };
-    change.arrivals(store, |layer, record| match (own.trespass_of(&record, tolerance_m), record) {
-        (Some(trespass), record) => note(layer, &record, trespass),
-        (None, Record::Alias(alias)) => aliases.push((layer.to_owned(), alias)),
-        (None, _) => {}
+    let borrowed = |record: &Record| agencies.iter().find_map(|other| own.borrowed_name(record, &other.jurisdiction));
+    let mut boundaries = Vec::new();
+    change.arrivals(store, |layer, record| {
+        match (own.trespass_of(&record, tolerance_m).or_else(|| borrowed(&record)), record) {
+            (Some(trespass), record) => note(layer, &record, trespass),
+            (None, Record::Alias(alias)) => aliases.push((layer.to_owned(), alias)),
+            (None, Record::Boundary(boundary)) => boundaries.push(Boundary { polygons: Vec::new(), ..boundary }),
+            (None, _) => {}
+        }
     })?;
-    // An alias has no place of its own. It is where the street is that it names.
-    let targets: HashSet<u64> = aliases.iter().map(|(_, alias)| target(alias)).collect();
+    // An alias has no place of its own. It is where the street is that it names, which is the agency's if it has one.
+    let mut targets: HashSet<u64> = aliases.iter().map(|(_, alias)| target(alias)).collect();
+    store.records(&change.manifest.of_agency(&agency.name).only(|_| !targets.is_empty()), Kind::Streets, |record| {
+        keys(&record).iter().for_each(|key| _ = targets.remove(key));
+        Ok::<(), Error>(())
+    })?;
     let others = change.manifest.only(|layer| !targets.is_empty() && agency_of(layer) != Some(&agency.name));
     store.records(&others, Kind::Streets, |record| {
         if let Some(key) = keys(&record).into_iter().find(|key| targets.contains(key))
@@ -56,7 +65,28 @@ pub fn trespasses(
         let more = if count > named.len() { format!(", and {} more", count - named.len()) } else { String::new() };
         format!("{layer} has features outside the region of {}{place}: {}{more}", agency.name, named.join(", "))
     };
-    Ok((found.into_iter().map(sentence).collect(), drawn))
+    Ok((found.into_iter().map(sentence).chain(renumbered(store, change, agency, &boundaries)?).collect(), drawn))
+}
+
+/// Boundaries with one service, URI and name are one mapping, whoever sent them, and a mapping has one dial string.
+fn renumbered(
+    store: &mut Store,
+    change: &Change<'_>,
+    agency: &Agency,
+    own: &[Boundary],
+) -> Result<Option<String>, Error> {
+    let numbered: Vec<&Boundary> = own.iter().filter(|own| own.service_number.is_some()).collect();
+    let others = change.manifest.only(|layer| !numbered.is_empty() && agency_of(layer) != Some(&agency.name));
+    let clashes = |theirs: &&Boundary| {
+        let family = |own: &Boundary| {
+            (own.service.clone(), own.target.clone(), own.display_names.first().map(|name| name.text().to_owned()))
+        };
+        theirs.service_number.is_some()
+            && numbered.iter().any(|own| own.service_number != theirs.service_number && family(own) == family(theirs))
+    };
+    let sentence =
+        |theirs: &Boundary| format!("{} has another serviceNumber in another's layer", theirs.target.label());
+    Ok(store.territory(&others)?.boundaries.iter().find(clashes).map(sentence))
 }
 
 fn street_key(civic: &CivicAddress) -> u64 {

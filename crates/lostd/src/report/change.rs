@@ -129,13 +129,17 @@ impl ChangeReport {
                 .map(|(date, impact)| Dated { date: date.to_string(), impact: impact.into() })
                 .collect(),
             layers: read.layers.iter().map(layer).collect(),
-            notices: notices(read).into_iter().chain(removals(applied)).collect(),
+            notices: notices(read).into_iter().chain(remarks(applied)).collect(),
         }
     }
 }
 
-pub fn removals(applied: &Applied) -> impl Iterator<Item = String> {
-    applied.removed.iter().map(|layer| format!("this removes the layer {layer}"))
+pub fn remarks(applied: &Applied) -> impl Iterator<Item = String> {
+    let skipped = &applied.weighed.skipped;
+    let unweighed = skipped.first().zip(skipped.last()).map(|(first, last)| {
+        format!("the data has too many dates: the {} from {first} to {last} were not weighed one by one", skipped.len())
+    });
+    applied.removed.iter().map(|layer| format!("this removes the layer {layer}")).chain(unweighed)
 }
 
 pub fn left_out(layer: &lost_gis::LayerReport) -> impl Iterator<Item = String> {

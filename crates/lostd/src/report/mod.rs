@@ -1,12 +1,14 @@
 //! The JSON that the commands print and the admin API returns. Members may be added, and never removed or renamed.
 
 mod change;
+mod discrepancy;
 mod explanation;
 
-use lost_proto::{Boundary, CivicAddress, CivicName, Expires, Mapping, Response, Validation};
+use lost_proto::{Boundary, CivicAddress, CivicName, Expires, Faults, Mapping, Response, Validation};
 use serde_json::{Value, json};
 
 pub use change::*;
+pub use discrepancy::Discrepancy;
 pub use explanation::Explanation;
 
 /// `answer`, `redirect`, or the name of the error.
@@ -49,14 +51,19 @@ pub fn reply(response: &Response) -> Value {
     };
     if let Some(trailer) = response.trailer() {
         let warnings = trailer.warnings.iter().flat_map(|group| {
-            group.faults.iter().map(
-                |fault| json!({ "kind": fault.kind.name(), "message": fault.message, "source": group.source.as_str() }),
-            )
+            warnings_in(group)
+                .map(|(kind, message)| json!({ "kind": kind, "message": message, "source": group.source.as_str() }))
         });
         reply["warnings"] = warnings.collect();
         reply["path"] = trailer.path.iter().map(|server| server.as_str()).collect();
     }
     without_nulls(reply)
+}
+
+/// The name and the message of each, LoST's own and others'.
+pub fn warnings_in(group: &Faults) -> impl Iterator<Item = (&str, &str)> {
+    let foreign = group.extensions.iter().map(|own| (own.name(), own.attribute("message").unwrap_or_default()));
+    group.faults.iter().map(|fault| (fault.kind.name(), &*fault.message)).chain(foreign)
 }
 
 fn without_nulls(mut object: Value) -> Value {

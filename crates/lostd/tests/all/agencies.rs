@@ -157,9 +157,9 @@ fn what_is_held_back_waits_across_a_restart_for_an_operator() {
     assert_eq!(["by", "approved_by", "note"].map(|name| newest[name].clone()), ["gis@west", "operator", "<b>why"]);
     assert_eq!(state.routes(""), ["small", "east"]);
 
-    // A sound file replaces one that waits.
+    // A sound file replaces one that waits, even if it changes nothing.
     deliver(&server, "east", zone("thief", "sos", BOTH));
-    deliver(&server, "east", zone("sound", "sos", EAST));
+    deliver(&server, "east", zone("east", "sos", EAST));
     assert_eq!(call(&server, "operator", "POST /deliveries/3/publish", "").status, 404);
 }
 
@@ -235,4 +235,36 @@ fn the_example_of_a_state_runs() {
     let mut command = folder.command(repository("examples/state/run").to_str().unwrap(), "--once");
     command.env("LOSTD", LOSTD);
     folder.finish(command).exits(0).says(&["that of larch", "sip:birch@psap.example"]);
+}
+
+#[test]
+fn no_name_or_identifier_takes_a_neighbours_calls() {
+    let state = State::new("");
+    let import = |agency: &str, name: &str, content: String| {
+        state.0.write(name, content);
+        state.run(&format!("import {name} --agency {agency} --json"))
+    };
+    let road = |town: &str, from: f64| {
+        let fields =
+            json!({ "NGUID": "7", "A3": town, "RD": "Main", "from_l": 1, "to_l": 99, "from_r": 2, "to_r": 98 });
+        let line = json!({ "type": "LineString", "coordinates": [[from, 50.05], [from + 0.01, 50.05]] });
+        collection(&[json!({ "type": "Feature", "properties": fields, "geometry": line })])
+    };
+    let alias = |name: &str| collection(&[feature(json!({ "alias": name, "road_id": "7" }), &[])]);
+    for (agency, town, from, name) in [("west", "Alder", 10.01, "Old Mill"), ("east", "Birch", 10.15, "New Mill")] {
+        import(agency, "roads.geojson", road(town, from)).exits(0);
+        import(agency, "StreetNameAliasTable.geojson", alias(name)).exits(0);
+    }
+    state.run("query --civic RD=Old~Mill HNO=5").exits(0).says(&["sip:west@"]);
+
+    let taken = import("east", "homes.csv", "A3,RD,HNO,lat,lon\nAlder,Main,10,50.05,10.15".into())
+        .exits(3)
+        .says(&["1 addresses of others"]);
+    assert_eq!(taken.json()["impact"]["rerouted_addresses"], 1);
+    import("east", "homes.csv", "country,A1,A2,RD,HNO,lat,lon\nUS,VT,West,Elm,1,50.05,10.15".into())
+        .exits(3)
+        .says(&["that of west"]);
+
+    state.publish("west", &[with(zone("shared", "sos", WEST), "serviceNumber=911")]).exits(0);
+    state.publish("east", &[with(zone("shared", "sos", EAST), "serviceNumber=999")]).exits(3).says(&["serviceNumber"]);
 }

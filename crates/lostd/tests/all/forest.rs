@@ -37,8 +37,14 @@ impl Forest {
         let parent = parent.map(|parent| format!("[forest]\nparent = '{parent}'")).unwrap_or_default();
         let setup = Arc::new(setup(&format!("name = '{name}'\n[routing]\ngap-tolerance-m = 0\n{parent}")));
         let atlas = Arc::new(atlas(features, &setup, Timestamp::UNIX_EPOCH));
-        let serving =
-            Serving { atlas, head: Default::default(), setup, upstream: Arc::new(self.clone()), query_log: None };
+        let serving = Serving {
+            atlas,
+            head: Default::default(),
+            setup,
+            upstream: Arc::new(self.clone()),
+            query_log: None,
+            journal: None,
+        };
         self.state().nodes.insert(name.into(), Arc::new(Node::new(serving, Workers::inline(), Arc::default())));
     }
 

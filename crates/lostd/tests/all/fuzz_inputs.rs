@@ -6,8 +6,10 @@ mod targets;
 #[test]
 fn every_kept_input_keeps_the_invariants() {
     type Target = fn(&[u8]);
-    let targets: [(&str, Target); 10] = [
+    let targets: [(&str, Target); 12] = [
         ("address", targets::address),
+        ("i3", targets::i3),
+        ("sip", targets::sip),
         ("request", targets::request),
         ("reply", targets::reply),
         ("sync", targets::sync),

@@ -87,6 +87,7 @@ fn a_file_from_elsewhere_does_not_replace_its_namesake() {
         .exits(3)
         .says(&["--layer", "--agency"]);
     import("a.geojson", collection(&[zone("both", "sos", BOTH)])).exits(0);
+    import("a.csv", homes("Far", 11.0, ",")).exits(3).says(&["shares no ground"]);
     import("b.csv", homes("Alder", 10.01, ",")).exits(0);
     import("b.csv", homes("Birch", 10.11, ",")).exits(3).says(&["shares no ground"]);
     // The coordinates were wrong, and then the town's name.

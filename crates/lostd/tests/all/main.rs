@@ -13,6 +13,7 @@ mod forest;
 mod fuzz_inputs;
 mod geometry;
 mod http;
+mod i3;
 mod impact;
 mod intake;
 mod kit;

@@ -164,7 +164,7 @@ fn new_boundaries_keep_the_address_index_and_new_addresses_replace_it() {
     let folder = Folder::with("homes.csv", ADDRESSES);
     folder.lostd("import homes.csv --db a.db").exits(0);
     let metrics = Arc::default();
-    let reload = Reload::new(setup(""), &metrics).unwrap();
+    let reload = Reload::new(setup(""), &metrics, None).unwrap();
     let (loader, first) = Loader::start(lost_store::Location::File(folder.path("a.db")), reload).unwrap();
     let node = Arc::new(Node::new(first.clone(), Workers::inline(), metrics));
     let watched = node.clone();

@@ -37,6 +37,9 @@ fn a_proxy_posts_the_body_of_its_invite() {
         let headers = "Accept: text/plain\r\nContent-Type: multipart/mixed; Boundary=\"a b\"\r\n";
         assert_eq!(route("?service=urn%3Aservice%3Asos.fire", headers, &parts).body, "sip:fire@psap.example");
     }
+    let nested =
+        format!("--a\r\nContent-Type: multipart/related; boundary=b\r\n\r\n--b\r\n\r\n{band}\r\n--b--\r\n--a--");
+    assert_eq!(route("", "Content-Type: multipart/mixed; boundary=a\r\n", &nested).status, 200);
     let statuses = [("", &pidf(&point(9.0, 9.0))[..]), ("", "v=0"), ("?service=fire", &band)]
         .map(|(query, body)| route(query, "", body).status);
     assert_eq!(statuses, [404, 400, 400]);

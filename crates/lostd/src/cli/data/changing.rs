@@ -7,7 +7,7 @@ use lost_store::{Provenance, Store};
 
 use super::SHOWN;
 use crate::cli::Verdict;
-use crate::cli::arguments::DbFlag;
+use crate::cli::arguments::{DbFlag, login};
 use crate::cli::output::{area, progress, say, say_json, tell};
 use crate::config::Config;
 use crate::provision::{self, Action, Applied, Terms};
@@ -37,11 +37,12 @@ pub(super) struct Changing {
 impl Changing {
     pub fn provenance(&self, config: &Config) -> Result<Provenance> {
         self.agency.iter().try_for_each(|agency| config.require_agency(agency))?;
-        let named = ["SUDO_USER", "USER", "LOGNAME"]
-            .into_iter()
-            .find_map(|name| std::env::var(name).ok().filter(|own| !own.is_empty()));
-        let by = named.unwrap_or_else(|| format!("uid {}", rustix::process::getuid().as_raw()));
-        Ok(Provenance { by: Some(by), agency: self.agency.clone(), note: self.note.clone(), ..Provenance::default() })
+        Ok(Provenance {
+            by: Some(login()),
+            agency: self.agency.clone(),
+            note: self.note.clone(),
+            ..Provenance::default()
+        })
     }
 
     pub fn apply(
@@ -67,7 +68,7 @@ impl Changing {
         if self.json {
             say_json(&report)?;
         } else {
-            report::removals(applied).for_each(|removal| tell(format!("note: {removal}")));
+            report::remarks(applied).for_each(|remark| tell(format!("note: {remark}")));
             (!report.unchanged).then(|| show_impact(&report.impact));
             for dated in &report.dated {
                 say(format!("From {}:", dated.date));

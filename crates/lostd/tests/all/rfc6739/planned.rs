@@ -55,3 +55,17 @@ fn any_other_peer_gets_no_plan_and_keeps_the_old_mapping() {
     assert_eq!(afterwards(&pair), "old");
     assert!(!pair.folder.lostd("sync log --config east.toml").out.contains("sip:new"));
 }
+
+#[test]
+fn a_plan_is_cancelled_at_once_though_it_comes_with_a_change_that_waits() {
+    let (pair, _west) = with_a_plan("approve = 'changed-uri'", true);
+    eventually(|| pair.folder.lostd("sync pending --config east.toml").out.contains("sip:new"));
+    pair.folder.lostd("sync approve --all --config east.toml").exits(0);
+    eventually(|| afterwards(&pair) == "new");
+    pair.folder.write(
+        "plan.geojson",
+        collection(&[zone("old", "sos", WEST), zone("campus", "sos", [10.0, 50.0, 10.01, 50.01])]),
+    );
+    pair.folder.lostd("import plan.geojson --config west.toml").exits(0);
+    eventually(|| afterwards(&pair) == "old");
+}

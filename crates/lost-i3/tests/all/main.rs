@@ -1,0 +1,5 @@
+//! The messages and state machines, on a virtual clock.
+#![allow(clippy::unwrap_used)]
+
+mod messages;
+mod notifier;

@@ -1,0 +1,120 @@
+//! Posts the spool to each logger, on a thread of its own, so that one never waits for another.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use anyhow::{Result, bail, ensure};
+use futures_util::{StreamExt, stream};
+use lost_client::{Client, Url};
+use lost_i3::jws::{self, Algorithms, Fate};
+
+use super::journal::{Journal, Logger, Outcome};
+use crate::config::Setup;
+use crate::node::{Node, lower_priority};
+
+const AT_ONCE: usize = 32;
+/// After a kill, up to so many are sent twice.
+const BATCH: usize = 256;
+const PATIENCE: Duration = Duration::from_secs(10);
+const PAUSES: [Duration; 2] = [Duration::from_millis(25), Duration::from_secs(8)];
+
+/// The way to a logger under one configuration.
+struct Link {
+    setup: Arc<Setup>,
+    client: Client,
+    events: Url,
+    takes: Algorithms,
+}
+
+pub fn start(journal: &Arc<Journal>, node: &Arc<Node>) -> Result<()> {
+    for number in 0..journal.loggers.len() {
+        let (journal, node, runtime) = (journal.clone(), node.clone(), super::runtime()?);
+        std::thread::Builder::new().name("logger".into()).spawn(move || {
+            lower_priority();
+            runtime.block_on(attend(&journal, number, &node))
+        })?;
+    }
+    Ok(())
+}
+
+async fn attend(journal: &Journal, number: usize, node: &Node) -> ! {
+    let (logger, mut link, mut pause) = (&journal.loggers[number], None::<Link>, PAUSES[0]);
+    let (mut unsent, mut place) = (Vec::new(), None);
+    loop {
+        let step = async {
+            if unsent.is_empty() {
+                place.take().into_iter().for_each(|place| journal.spool.advance(number, place));
+                (unsent, place) = journal.spool.read(number, BATCH).map(|(lines, after)| (lines, Some(after)))?;
+            }
+            if unsent.is_empty() {
+                tokio::time::sleep(PAUSES[0]).await;
+                return Ok(());
+            }
+            // After any failure Versions is read again, which also tries a dead logger with one request and not many.
+            let setup = node.serving.load().setup.clone();
+            let own = match link.take().filter(|link| Arc::ptr_eq(&link.setup, &setup)) {
+                Some(own) => own,
+                None => Link::new(setup, &logger.url).await?,
+            };
+            own.post(logger, &mut unsent).await.map(|()| link = Some(own))
+        };
+        let outcome: Result<()> = step.await;
+        match (logger.is_up.swap(outcome.is_ok(), Relaxed), &outcome) {
+            (true, Err(cause)) => {
+                tracing::warn!(logger = %logger.url, cause = ?format!("{cause:#}"), "events wait in the spool")
+            }
+            (false, Ok(())) => tracing::info!(logger = %logger.url, "the logger is back"),
+            _ => {}
+        }
+        pause = if outcome.is_ok() { PAUSES[0] } else { (2 * pause).min(PAUSES[1]) };
+        if outcome.is_err() {
+            tokio::time::sleep(pause).await;
+        }
+    }
+}
+
+impl Link {
+    async fn new(setup: Arc<Setup>, base: &Url) -> Result<Self> {
+        let (client, base) =
+            (setup.config.client()?.timeout(PATIENCE).reply_bytes(64 << 10).build()?, base.to_string());
+        let base = base.trim_end_matches('/');
+        let above =
+            base.rsplit_once("/v").filter(|(_, major)| major.parse::<u8>().is_ok()).map_or(base, |(above, _)| above);
+        let (_, versions) = client.json(&format!("{above}/Versions").parse()?, None).await?;
+        Ok(Self { setup, client, events: format!("{base}/LogEvents").parse()?, takes: Algorithms::of(&versions) })
+    }
+
+    /// Leaves in `unsent` those that are to be tried again.
+    async fn post(&self, logger: &Logger, unsent: &mut Vec<Vec<u8>>) -> Result<()> {
+        let signer = self.setup.profile.as_ref().and_then(|own| own.signer.as_ref()).filter(|_| self.takes.signed);
+        ensure!(signer.is_some() || self.takes.unsigned, "it takes only signed events; set i3.signing-key");
+        let failure = std::cell::RefCell::new(None);
+        let post = async |event: Vec<u8>| {
+            if failure.borrow().is_some() {
+                return Some(event);
+            }
+            lost_geo::pace(if signer.is_some() { 100_000 } else { 4_000 });
+            let reply = self.client.json(&self.events, Some(jws::wrap(&event, signer).into())).await;
+            let outcome = match reply.as_ref().map(|&(status, _)| Fate::of(status)) {
+                Ok(Fate::Logged) => Outcome::Logged,
+                Ok(Fate::BadSignature) => Outcome::BadSignature,
+                Ok(Fate::Refused) => Outcome::Refused,
+                Ok(Fate::WrongAlgorithm | Fate::TryAgain) | Err(_) => {
+                    failure.replace(Some(
+                        reply.map_or_else(|cause| cause.to_string(), |(status, _)| format!("it answers {status}")),
+                    ));
+                    return Some(event);
+                }
+            };
+            logger.count(outcome, 1);
+            None
+        };
+        let left: Vec<_> = stream::iter(std::mem::take(unsent)).map(post).buffered(AT_ONCE).collect().await;
+        *unsent = left.into_iter().flatten().collect();
+        match failure.take() {
+            Some(cause) => bail!(cause),
+            None => Ok(()),
+        }
+    }
+}
