@@ -46,10 +46,16 @@ def run(lab: Lab, data: Data) -> Rows:
 
     def deliver(server: Server, county: str, week: int) -> int:
         fields = {"service": "urn:service:sos", "uri": f"sip:{county}.{week}@psap.example"}
-        rows = [homes[county][0].keys(), *(row.values() for row in homes[county][week:])]
+        rows = [list(homes[county][0]), *(list(row.values()) for row in homes[county][week:])]
         table = "".join(",".join(f'"{cell.replace(chr(34), "")}"' for cell in row) + "\n" for row in rows)
         upload = "/uploads/" + call(server, county, "POST", "/uploads")["id"]
-        call(server, county, "PUT", f"{upload}/files/psap.geojson", json.dumps(areas[county] | {"properties": fields}).encode())
+        call(
+            server,
+            county,
+            "PUT",
+            f"{upload}/files/psap.geojson",
+            json.dumps(areas[county] | {"properties": fields}).encode(),
+        )
         call(server, county, "PUT", f"{upload}/files/addresses.csv", table.encode())
         call(server, county, "POST", f"{upload}/plan")
         return int(call(server, county, "POST", f"{upload}/publish")["revision"] or 0)
@@ -77,6 +83,11 @@ def run(lab: Lab, data: Data) -> Rows:
             while not second.done():
                 runs.append(figures(lab.pace(server, cases, RATE, 2)))
         landed, totals = landed + second.result(), [sum(run[key] for run in runs) for key in ("sent", "wrong", "lost")]
-        yield name, f"{landed} of {2 * len(areas)}", f"{time.monotonic() - start:.0f} s", *(f"{sum:,}" for sum in totals)
+        yield (
+            name,
+            f"{landed} of {2 * len(areas)}",
+            f"{time.monotonic() - start:.0f} s",
+            *(f"{sum:,}" for sum in totals),
+        )
         if landed < 2 * len(areas) or any(totals[1:]):
             sys.exit("a delivery or a call was lost")

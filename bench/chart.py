@@ -4,7 +4,7 @@ from xml.sax.saxutils import escape
 
 from lab import ROOT
 
-LEFT, UNIT, ROW = 230, 400, 26
+LEFT, UNIT, ROW = 250, 400, 26
 
 
 def draw(shares: dict[str, float]) -> None:

@@ -74,24 +74,45 @@ class Data:
 
     def addresses(self, copies: int, attributes: str) -> list[Case]:
         def case(row: dict[str, str]) -> Case:
-            town = f"{row['A3']} {self.random.randrange(copies)}"
+            town = f"{row['A3']} {self.random.randrange(copies) or ''}".rstrip()
             elements = {name: row[name] for name in ("RD", "STS", "HNO", "PC")}
             return "sip:", wire.civic({"country": "US", "A1": "VT", "A3": town} | elements, attributes)
 
         return [case(row) for row in self.random.sample([row for row in self.vermont if row["HNO"] != "0"], 9000)]
 
-    def address_file(self, copies: int) -> str:
-        """Vermont, `copies` times over under numbered town names."""
-        rows = "".join("US,VT,{A3} \0,{RD},{STS},{HNO},{PC},{lat},{lon}\n".format(**row) for row in self.vermont)
+    def typed(self, is_misspelt: bool) -> list[Case]:
+        """With the street in one element: by mailing city and postal code, or by town with a letter missing."""
+        with (SOURCE / "vermont/postal-cities.csv").open() as file:
+            cities = {row["zip"]: row["city"] for row in csv.DictReader(file)}
+
+        def case(row: dict[str, str]) -> Case:
+            street = row["RD"][:3] + row["RD"][4:] if is_misspelt else row["RD"]
+            town = {"A3": row["A3"]} if is_misspelt else {"A3": cities[row["PC"]], "PC": row["PC"]}
+            elements = {"RD": f"{street} {row['STS']}".title(), "HNO": row["HNO"]}
+            return "sip:", wire.civic({"country": "US", "A1": "VT"} | town | elements)
+
+        rows = [row for row in self.vermont if row["HNO"] != "0" and row["PC"] in cities and len(row["RD"]) > 5]
+        return [case(row) for row in self.random.sample(rows, 9000)]
+
+    def forwarded(self) -> list[Case]:
+        return [(uri, wire.forwarded(request, number)) for number, (uri, request) in enumerate(self.points())]
+
+    @cached_property
+    def rows(self) -> str:
+        return "".join("US,\1,{A3}\0,{RD},{STS},{HNO},{PC},{lat},{lon}\n".format(**row) for row in self.vermont)
+
+    def address_file(self, copies: int, state: str = "VT") -> str:
+        """Vermont, `copies` times over. Each copy after the first has numbered town names."""
+        rows = self.rows.replace("\1", state)
         with (self.lab.folder / "addresses.csv").open("w") as file:
             file.write(f"country,A1,{','.join(COLUMNS)}\n")
-            file.writelines(rows.replace("\0", str(copy)) for copy in range(copies))
+            file.writelines(rows.replace("\0", f" {copy or ''}".rstrip()) for copy in range(copies))
         return "addresses.csv"
 
-    def db(self, name: str, copies: int = 0) -> str:
+    def db(self, name: str, copies: int = 0, program: Path = LOSTD) -> str:
         """The counties, with that many Vermonts."""
         if not (self.lab.folder / name).exists():
-            self.lab.run(LOSTD, "import", COUNTIES, *FIELDS, "--db", name)
+            self.lab.run(program, "import", COUNTIES, *FIELDS, "--db", name)
             if copies:
-                self.lab.run(LOSTD, "import", self.address_file(copies), "--db", name)
+                self.lab.run(program, "import", self.address_file(copies), "--db", name)
         return name

@@ -51,7 +51,9 @@ class Forest:
     def start(self, name: str) -> None:
         """The cluster pushes to b, which relays to c."""
         pushes = "push = 'mappings'"
-        authority = "[[sync.authorities]]\nsource = 'a.example'\ncertificate = 'a.example.pem'\nregion = 'region.geojson'\n"
+        authority = (
+            "[[sync.authorities]]\nsource = 'a.example'\ncertificate = 'a.example.pem'\nregion = 'region.geojson'\n"
+        )
         signing = "[sync]\nsigning-certificate = 'a.example.pem'\nsigning-key = 'a.example.key'\n"
         config = {
             "a": f"db = '{self.url}'\nsnapshot = '{name}.snapshot'\n{signing}{self.peer('b', pushes)}",
@@ -127,7 +129,10 @@ class Forest:
         self.degraded_after(self.primary.stop)
         self.standby.run("pg_ctl", "-w", "promote")
         shutil.rmtree(self.lab.folder / self.primary.name)
-        self.primary, self.standby = self.standby, Postgres(self.lab, self.primary.name, self.standby, self.primary.port)
+        self.primary, self.standby = (
+            self.standby,
+            Postgres(self.lab, self.primary.name, self.standby, self.primary.port),
+        )
         self.publish()
 
     def dated_change(self) -> None:
@@ -172,6 +177,13 @@ def run(lab: Lab, _: Data) -> Rows:
     caller.join()
     tally, slowest = forest.tally, max(forest.delays)
     yield "seed", "faults", "answers", "wrong", "lost", "longest wait for `degraded`"
-    yield str(seed), str(len(schedule)), f"{tally['answers']:,}", str(tally["wrong"]), str(tally["lost"]), f"{slowest:.1f} s"
+    yield (
+        str(seed),
+        str(len(schedule)),
+        f"{tally['answers']:,}",
+        str(tally["wrong"]),
+        str(tally["lost"]),
+        f"{slowest:.1f} s",
+    )
     if tally["wrong"] or tally["lost"] or slowest > MOST_SECONDS:
         sys.exit("the drill failed")

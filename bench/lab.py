@@ -14,8 +14,9 @@ from http.client import HTTPConnection
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-# Another build, such as that of the last release, can be measured in its place.
 LOSTD = Path(os.environ.get("LOSTD", ROOT / "target/release/lostd"))
+# A build of the last release, to compare with.
+RELEASE = Path(os.environ.get("LOSTD_RELEASE", ROOT / "target/release/lostd-released"))
 PROBE = ROOT / "target/release/lost-probe"
 CLIENT_CORE, SERVER_CORE = map(str, sorted(os.sched_getaffinity(0))[:2])
 
@@ -43,7 +44,7 @@ def free_port() -> int:
 
 
 def wait_until(holds: Callable[[], bool]) -> None:
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + 600
     while not holds():
         if time.monotonic() > deadline:
             raise TimeoutError
@@ -110,9 +111,9 @@ class Lab:
             raise RuntimeError(f"{command}: {done.stdout}{done.stderr}")
         return done.stdout
 
-    def timed(self, *arguments: str | Path) -> float:
+    def timed(self, *arguments: str | Path, program: Path = LOSTD) -> float:
         start = time.monotonic()
-        self.run(LOSTD, *arguments, statuses=(0, 3))
+        self.run(program, *arguments, statuses=(0, 3))
         return time.monotonic() - start
 
     def spawn(self, *command: str | Path) -> "subprocess.Popen[bytes]":
@@ -129,13 +130,22 @@ class Lab:
             raise RuntimeError((self.folder / "log").read_text()[-2000:])
         return Server(process, port, secure_port, time.monotonic() - start)
 
-    def serve(self, *flags: str | Path, name: str = "a", config: str = "", threads: int = 1, port: int = 0, secure_port: int = 0) -> Server:
+    def serve(
+        self,
+        *flags: str | Path,
+        name: str = "a",
+        config: str = "",
+        threads: int = 1,
+        port: int = 0,
+        secure_port: int = 0,
+        program: Path = LOSTD,
+    ) -> Server:
         port, secure_port, admin = port or free_port(), secure_port or free_port(), free_port()
         listen = f"http = '127.0.0.1:{port}', https = '127.0.0.1:{secure_port}', admin = '127.0.0.1:{admin}'"
         tls = f"certificate = '{name}.example.pem', key = '{name}.example.key', ca = 'ca.pem'"
         head = f"name = '{name}.example'\nthreads = {threads}\nlisten = {{ {listen} }}\ntls = {{ {tls} }}\n"
         file = self.write(f"{port}.toml", head + config)
-        return replace(self.start(port, secure_port, LOSTD, "serve", "--config", file, *flags), admin_port=admin)
+        return replace(self.start(port, secure_port, program, "serve", "--config", file, *flags), admin_port=admin)
 
     def nginx(self, reply: str) -> Server:
         """One worker that sends `reply` to every request."""
@@ -158,16 +168,36 @@ class Lab:
         return self.write("cases", "".join(f"{expected}\t{request}\n" for expected, request in cases))
 
     def rate(
-        self, server: Server, cases: Sequence[Case], secure: bool = False, connection: str = "keep-alive"
+        self,
+        server: Server,
+        cases: Sequence[Case],
+        secure: bool = False,
+        connection: str = "keep-alive",
+        seconds: int = 1,
     ) -> float:
         """Requests for each second of the server's processor time."""
         url = f"https://127.0.0.1:{server.secure_port}" if secure else f"http://127.0.0.1:{server.port}"
-        wrk = ["wrk", "-t1", "-c64", "-d2", "-s", self.write("wrk.lua", WRK), url, "--", self.cases(cases), connection]
+        wrk = [
+            "wrk",
+            "-t1",
+            "-c64",
+            f"-d{seconds}",
+            "-s",
+            self.write("wrk.lua", WRK),
+            url,
+            "--",
+            self.cases(cases),
+            connection,
+        ]
         before = processor_seconds(server.process.pid)
         report = self.run("taskset", "-c", CLIENT_CORE, *wrk)
         if "Non-2xx" in report:
             raise RuntimeError(report)
         return int(report.split(" requests in")[0].split()[-1]) / (processor_seconds(server.process.pid) - before)
+
+    def flood(self, server: Server, cases: Sequence[Case]) -> "subprocess.Popen[bytes]":
+        wrk = ["wrk", "-t1", "-c64", "-d600", "-s", self.write("wrk.lua", WRK), f"http://127.0.0.1:{server.port}"]
+        return self.spawn("taskset", "-c", CLIENT_CORE, *wrk, "--", self.cases(cases), "keep-alive")
 
     def pace(self, server: Server, cases: Sequence[Case], rate: float, seconds: int) -> "subprocess.Popen[bytes]":
         arguments = [f"127.0.0.1:{server.port}", self.cases(cases), str(rate), str(seconds)]

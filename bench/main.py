@@ -1,4 +1,4 @@
-"""Runs the parts of the benchmark that are named, or all, and prints their figures as Markdown."""
+"""Runs the parts of the benchmark that are named, or all but the nation, and prints their figures as Markdown."""
 
 import sys
 import tempfile
@@ -7,9 +7,11 @@ from pathlib import Path
 
 import accuracy
 import agencies
+import changes
 import drill
 import faults
 import latency
+import loggers
 import scale
 import throughput
 from data import Data
@@ -18,6 +20,8 @@ from lab import Lab
 PARTS = {
     "throughput": throughput.run,
     "latency": latency.run,
+    "changes": changes.run,
+    "loggers": loggers.run,
     "addresses": scale.addresses,
     "boundaries": scale.boundaries,
     "sync": scale.sync,
@@ -25,6 +29,7 @@ PARTS = {
     "agencies": agencies.run,
     "drill": drill.run,
     "faults": faults.run,
+    "nation": changes.nation,
 }
 
 
@@ -39,7 +44,7 @@ def main(names: list[str]) -> None:
         sys.exit(f"there is no part {unknown.pop()}; the parts are {', '.join(PARTS)}")
     with tempfile.TemporaryDirectory() as folder, ExitStack() as outer:
         data = Data(Lab(Path(folder), outer))
-        for name in names or PARTS:
+        for name in names or list(PARTS)[:-1]:
             print(f"\n## {name}\n", flush=True)
             before = stolen_and_busy()
             with ExitStack() as stack:

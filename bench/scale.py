@@ -6,7 +6,7 @@ from statistics import median
 
 import wire
 from data import COUNTIES, FIELDS, Data
-from lab import LOSTD, Lab, Rows, Server, figures, wait_until
+from lab import LOSTD, RELEASE, Lab, Rows, Server, figures, wait_until
 
 
 def addresses(lab: Lab, data: Data) -> Rows:
@@ -25,6 +25,15 @@ def addresses(lab: Lab, data: Data) -> Rows:
         server.process.kill()
         rest = [f"{db.stat().st_size / 1e6:.0f} MB", *lab.lookup("scale.db", data.addresses(copies, ""))]
         yield f"{count:,}", f"{imported:.1f} s", f"{server.seconds_to_start:.1f} s", *memory, *rest
+    db = lab.folder / data.db("released.db", 0, RELEASE)
+    imported = lab.timed("import", "addresses.csv", "--db", db, program=RELEASE)
+    server = lab.serve("--db", db, threads=2, program=RELEASE)
+    yield (
+        "the same, in the last release",
+        f"{imported:.1f} s",
+        f"{server.seconds_to_start:.1f} s",
+        f"{server.megabytes():.0f} MB",
+    )
     yield "checking the counties", f"{lab.timed('check', '--db', 'counties.db'):.1f} s"
 
 

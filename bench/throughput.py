@@ -1,11 +1,11 @@
-"""Requests for each second of the server's processor time: lostd beside nginx, and PostGIS."""
+"""Requests for each second of the server's processor time: lostd beside nginx, the last release, and PostGIS."""
 
 import time
 from statistics import median
 
 import chart
 from data import Data
-from lab import CLIENT_CORE, Case, Lab, Rows, Server, processor_seconds
+from lab import CLIENT_CORE, LOSTD, RELEASE, Case, Lab, Rows, Server, processor_seconds
 
 ROUNDS = 7
 POSTGIS = """
@@ -28,42 +28,46 @@ def postgis(lab: Lab, data: Data) -> float:
 
 
 def run(lab: Lab, data: Data) -> Rows:
-    db = data.db("vermont.db", 1)
-    lostd, shares = lab.serve("--db", db).pinned(), dict[str, float]()
-    parent = ["--parent", "a.example", "--resolve", f"a.example=http://127.0.0.1:{lostd.port}/"]
+    dbs, shares = {program: data.db(f"{program.name}.db", 1, program) for program in (LOSTD, RELEASE)}, {}
+
+    def both(config: str = "") -> list[Server]:
+        return [lab.serve("--db", db, config=config, program=program).pinned() for program, db in dbs.items()]
 
     def row(
-        name: str, server: Server, cases: list[Case], secure: bool = False, connection: str = "keep-alive"
+        name: str, servers: list[Server], cases: list[Case], secure: bool = False, connection: str = "keep-alive"
     ) -> list[str]:
-        if wrong := [request for uri, request in cases[::3] if not server.route(request).startswith(uri)]:
-            # A real address may be ambiguous, or lie outside the simplified counties.
-            if name != "validation" or len(wrong) > 30:
-                raise RuntimeError(f"{name}: {len(wrong)} wrong answers, such as to {wrong[0]}")
-        replies = [server.ask(request) for _, request in cases[:500]]
+        wrong = [request for uri, request in cases[::3] if not servers[0].route(request).startswith(uri)]
+        # A real address may be ambiguous, or lie outside the simplified counties.
+        if len(wrong) > (150 if "civicAddress" in cases[0][1] else 0):
+            raise RuntimeError(f"{name}: {len(wrong)} wrong answers, such as to {wrong[0]}")
+        replies = [servers[0].ask(request) for _, request in cases[:500]]
         size = sum(map(len, replies)) / len(replies)
         nginx = lab.nginx(min(replies, key=lambda reply: abs(len(reply) - size)).replace("'", " "))
-        rounds = [[lab.rate(each, cases, secure, connection) for each in (server, nginx)] for _ in range(ROUNDS)]
-        shares[name] = median(ours / theirs for ours, theirs in rounds)
-        return [
-            name,
-            *(f"{round(median(rates), -2):,.0f}" for rates in zip(*rounds, strict=True)),
-            f"{shares[name]:.2f}",
-        ]
+        rounds = [[lab.rate(each, cases, secure, connection) for each in (nginx, *servers)] for _ in range(ROUNDS)]
+        own = [median(rates[at] / rates[0] for rates in rounds) for at in range(1, len(servers) + 1)]
+        shares[name], rate = own[0], median(rates[1] for rates in rounds)
+        return [name, f"{round(rate, -2):,.0f}", *(f"{share:.2f}" for share in own), ""][:4]
 
-    yield "workload", "lostd", "nginx", "share"
-    yield row("points", lostd, data.points())
-    yield row("circles", lostd, data.circles(data.inside))
-    yield row("circles on borders", lostd, data.circles(data.on_borders))
-    yield row("validation", lostd, data.addresses(1, ' validateLocation="true"'))
-    yield row("points, boundary by value", lostd, data.points(' serviceBoundary="value"'))
-    yield row("points over HTTPS", lostd, data.points(), secure=True)
-    yield row("points, a connection each", lostd, data.points(), connection="close")
-    yield row("points, two threads", lab.serve("--db", db, threads=2), data.points())
+    plain, by_value = both(), data.points(' serviceBoundary="value"')
+    simple = lab.serve("--db", dbs[LOSTD], config="routing.boundary-vertices = 64").pinned()
+    yield "work", "a second", "share of nginx", "the last release's"
+    yield row("forwarded points, with the query log", both("log.queries = 'queries.jsonl'"), data.forwarded())
+    yield row("addresses by mailing city", plain, data.typed(is_misspelt=False))
+    yield row("misspelt addresses", plain, data.typed(is_misspelt=True))
+    yield row("boundaries of 64 vertices by value", [simple], by_value)
+    yield row("whole boundaries by value", plain, by_value)
+    yield row("validation", plain, data.addresses(1, ' validateLocation="true"'))
+    yield row("circles", plain, data.circles(data.inside))
+    yield row("circles on borders", plain, data.circles(data.on_borders))
+    yield row("bare points", plain, data.points())
+    yield row("points over HTTPS", plain[:1], data.points(), secure=True)
+    yield row("points, a connection each", plain[:1], data.points(), connection="close")
+    parent = ["--parent", "a.example", "--resolve", f"a.example=http://127.0.0.1:{plain[0].port}/"]
     resolver, recursive = lab.serve(*parent, name="b").pinned(), data.points(' recursive="true"')
     for _, request in recursive:
         resolver.ask(request)
-    yield row("points from a resolver's cache", resolver, recursive)
-    rate, nginx = postgis(lab, data), lab.rate(lab.nginx(lostd.ask(data.points()[0][1])), data.points())
+    yield row("points from a resolver's cache", [resolver], recursive)
+    rate, nginx = postgis(lab, data), lab.rate(lab.nginx(plain[0].ask(data.points()[0][1])), data.points())
     shares["PostGIS, the query alone"] = rate / nginx
-    yield "PostGIS, the query alone", f"{round(rate, -2):,.0f}", f"{round(nginx, -2):,.0f}", f"{rate / nginx:.2f}"
+    yield "PostGIS, the query alone", f"{round(rate, -2):,.0f}", f"{rate / nginx:.2f}", ""
     chart.draw(shares)

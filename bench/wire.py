@@ -27,3 +27,11 @@ def civic(address: dict[str, str], attributes: str = "", service: str = "sos") -
     elements = "".join(f"<{name}>{escape(value)}</{name}>" for name, value in address.items() if value)
     place = f'<civicAddress xmlns="urn:ietf:params:xml:ns:pidf:geopriv10:civicAddr">{elements}</civicAddress>'
     return find("civic", place, attributes, service)
+
+
+def forwarded(request: str, number: int) -> str:
+    """As it comes from another server of an emergency network."""
+    call, incident = (f"urn:emergency:uid:{kind}:{number:012}:bcf.example" for kind in ("callid", "incidentid"))
+    ids = f'xmlns="urn:emergency:xml:ns:lostExt:Ids" callId="{call}" incidentTrackingId="{incident}"'
+    more = f'<path><via source="resolver.example"/></path><emergencyCallIncidentId {ids}/>'
+    return request.replace("</findService>", f"{more}</findService>")

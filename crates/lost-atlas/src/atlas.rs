@@ -6,7 +6,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use jiff::Timestamp;
 use lost_geo::{Bounds, Index, Region, overlay};
-use lost_proto::{BoundaryReference, Mapping, ServerName, ServiceBoundary, ServiceUrn};
+use lost_proto::{Mapping, ServerName, ServiceBoundary, ServiceUrn};
 use rayon::prelude::*;
 use smallvec::SmallVec;
 
@@ -14,7 +14,7 @@ use crate::answer::direct::Fragments;
 use crate::service::{Layer, Services, canonical};
 use crate::stamp::families;
 use crate::zone::Safe;
-use crate::{AddressIndex, Period, Stamps, Territory, Zone, boundary_key};
+use crate::{AddressIndex, Period, Stamps, Territory, Zone};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
@@ -99,7 +99,7 @@ impl Atlas {
             let zones: Vec<&Zone> = layer.zones().collect();
             let ranks = (0..layer.mappings.all.len()).chain(0..layer.coverage.all.len()).collect::<Vec<_>>();
             let cut = |(zone, rank): (&Zone, usize)| {
-                (safe_parts(&services, layer, zone, rank, name, now), doubled(&services, zone))
+                (safe_parts(&services, layer, zone, rank, &settings, now), doubled(&services, zone))
             };
             let cuts: Vec<_> = zones.into_par_iter().zip(ranks).map(cut).collect();
             let layer = &mut services.layers[number];
@@ -121,7 +121,7 @@ impl Atlas {
 
         let handed_out = services.layers.iter().flat_map(|layer| &layer.mappings.all).flat_map(|zone| &zone.safe);
         let by_key = handed_out
-            .flat_map(|safe| &safe.boundary)
+            .flat_map(Safe::handed_out)
             .map(|(value, reference)| (reference.key().into(), value.clone()))
             .collect();
         let provisioning =
@@ -204,7 +204,7 @@ fn safe_parts(
     layer: &Layer,
     zone: &Zone,
     rank: usize,
-    name: &ServerName,
+    settings: &Settings,
     now: i64,
 ) -> SmallVec<[Safe; 1]> {
     let (bounds, chain) = (zone.region.bounds(), services.chain(&layer.service));
@@ -234,12 +234,7 @@ fn safe_parts(
         } else {
             zone.region.polygons().into()
         };
-        let value = Some(ServiceBoundary::new(polygons, Vec::new())).filter(|value| !value.is_empty());
-        let boundary = value.map(|value| {
-            let reference = BoundaryReference::new(name.clone(), &boundary_key(&value));
-            (Arc::new(value), reference)
-        });
-        parts.push(Safe { until, boundary });
+        parts.push(Safe::new(until, polygons, settings));
         from = until;
     }
     parts

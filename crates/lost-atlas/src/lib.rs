@@ -16,7 +16,7 @@ mod stamp;
 pub mod validity;
 mod zone;
 
-pub use answer::{Answer, Effort, Explanation, Referee, Step};
+pub use answer::{Answer, Effort, Explanation, Referee, Step, square_in};
 pub use atlas::{Atlas, Settings, View};
 pub use completeness::Completeness;
 pub use jurisdiction::{Jurisdiction, Trespass};

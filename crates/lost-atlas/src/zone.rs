@@ -3,15 +3,16 @@
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use lost_geo::{Region, overlay};
+use lost_geo::{Region, inner, overlay};
 use lost_proto::{
-    Boundary, BoundaryReference, CivicAddress, DisplayName, Expires, Mapping, ServerName, ServiceBoundary, ServiceUrn,
+    Boundary, BoundaryReference, CivicAddress, DisplayName, Expires, Mapping, Polygon, ServerName, ServiceBoundary,
+    ServiceUrn,
 };
 
 use smallvec::SmallVec;
 
 use crate::stamp::Family;
-use crate::{Period, Target};
+use crate::{Period, Settings, Target, boundary_key};
 
 const NOT_IMPLEMENTED: &str = "urn:emergency:servicenotimplemented";
 
@@ -50,7 +51,37 @@ pub enum Destination {
 pub(crate) struct Safe {
     pub until: i64,
     /// None when nothing is left.
-    pub boundary: Option<(Arc<ServiceBoundary>, BoundaryReference)>,
+    pub boundary: Option<Keyed>,
+    /// What is handed out in its place, if it has too many vertices.
+    pub pieces: Option<Box<[Keyed]>>,
+}
+
+pub(crate) type Keyed = (Arc<ServiceBoundary>, BoundaryReference);
+
+impl Safe {
+    pub fn new(until: i64, polygons: Vec<Polygon>, settings: &Settings) -> Self {
+        let keyed = |polygons: Vec<Polygon>| {
+            let value = ServiceBoundary::new(polygons, Vec::new());
+            let reference = BoundaryReference::new(settings.name.clone(), &boundary_key(&value));
+            (Arc::new(value), reference)
+        };
+        let (polygons, pieces) = match settings.boundary_vertices {
+            None => (polygons, None),
+            Some(most) if inner::vertex_count(&polygons) <= most => {
+                (polygons.into_iter().map(Polygon::prewritten).collect(), None)
+            }
+            Some(most) => {
+                let pieces = inner::pieces(&polygons, most).into_iter().map(|piece| keyed(vec![piece.prewritten()]));
+                (polygons, Some(pieces.collect()))
+            }
+        };
+        Self { until, boundary: (!polygons.is_empty()).then(|| keyed(polygons)), pieces }
+    }
+
+    /// Those whose keys may be asked for.
+    pub fn handed_out(&self) -> &[Keyed] {
+        self.pieces.as_deref().unwrap_or(self.boundary.as_slice())
+    }
 }
 
 impl Zone {

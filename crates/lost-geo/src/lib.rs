@@ -7,6 +7,7 @@ mod earth;
 mod footprint;
 mod grid;
 mod index;
+pub mod inner;
 mod layout;
 mod outline;
 mod overlap;

@@ -68,6 +68,14 @@ fn run(
     overlay.overlay(rule, FillRule::NonZero).into_iter().map(|shape| shape.into_iter().map(degrees).collect()).collect()
 }
 
+/// What rings wind round, however they cross, less what others do.
+pub(crate) fn without(
+    rings: impl IntoIterator<Item = impl IntoIterator<Item = Xy>>,
+    others: impl IntoIterator<Item = impl IntoIterator<Item = Xy>>,
+) -> Vec<Drawn> {
+    run(rings, others, OverlayRule::Difference)
+}
+
 fn rings(shapes: &[Drawn]) -> impl Iterator<Item = impl Iterator<Item = Xy>> {
     shapes.iter().flatten().map(|ring| ring.iter().copied())
 }

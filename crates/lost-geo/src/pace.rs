@@ -8,12 +8,15 @@ use std::time::{Duration, Instant};
 
 /// Some tens of microseconds.
 const STEPS_IN_A_TURN: usize = 8192;
-/// A thread that waits so long to go on is on a core with no time to spare.
-const STARVED: Duration = Duration::from_millis(20);
+/// A thread that has spent this share of so long a time in giving way is on a core with no time to spare. It then
+/// holds on for a while, and leaves it to its priority how much it gets.
+const STARVED: (f64, Duration) = (0.9, Duration::from_millis(30));
+const HOLD: Duration = Duration::from_millis(150);
 
 thread_local! {
     static STEPS_LEFT: Cell<usize> = const { Cell::new(usize::MAX) };
-    static HOLDS_ON_UNTIL: Cell<Option<Instant>> = const { Cell::new(None) };
+    /// When it began to keep count, which is in the future while it holds on, and how long it has waited since.
+    static WAITS: Cell<Option<(Instant, Duration)>> = const { Cell::new(None) };
 }
 
 /// Makes this thread heed [`pace`]. Others never give up their core.
@@ -40,11 +43,17 @@ fn count(steps: usize, clock: impl Fn() -> Instant, yield_now: impl FnOnce()) {
 fn give_way(clock: impl Fn() -> Instant, yield_now: impl FnOnce()) {
     STEPS_LEFT.set(STEPS_IN_A_TURN);
     let before = clock();
-    if HOLDS_ON_UNTIL.get().is_none_or(|until| until <= before) {
-        yield_now();
-        let waited = clock() - before;
-        HOLDS_ON_UNTIL.set((waited > STARVED).then(|| before + 2 * waited));
+    let (since, waited) = WAITS.get().unwrap_or((before, Duration::ZERO));
+    if since > before {
+        return;
     }
+    yield_now();
+    let now = clock();
+    WAITS.set(Some(match (now - since, waited + (now - before)) {
+        (all, waited) if all < STARVED.1 => (since, waited),
+        (all, waited) if waited > all.mul_f64(STARVED.0) => (now + HOLD, Duration::ZERO),
+        _ => (now, Duration::ZERO),
+    }));
 }
 
 #[cfg(test)]
@@ -70,6 +79,6 @@ mod tests {
         assert_eq!(yields(Duration::ZERO), 0);
         start_pacing();
         assert_eq!(yields(Duration::from_millis(4)), 1000);
-        assert_eq!(yields(Duration::from_millis(100)), 10);
+        assert!((10..=20).contains(&yields(Duration::from_millis(20))));
     }
 }

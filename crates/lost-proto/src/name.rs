@@ -39,7 +39,9 @@ impl FromStr for ServerName {
         let is_label = |label: &str| !label.is_empty() && label.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'-');
         let last_is_plain = name.rsplit_once('.').is_some_and(|(_, last)| !last.contains('-'));
         if name.len() <= 253 && last_is_plain && name.split('.').all(is_label) {
-            return Ok(Self(name.to_ascii_lowercase().into()));
+            let mut name = CompactString::new(name);
+            name.make_ascii_lowercase();
+            return Ok(Self(name));
         }
         Err(Fault::bad_request(format!("{} is not a server name such as ecrf.example", quoted(text))))
     }

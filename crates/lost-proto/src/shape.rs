@@ -108,16 +108,36 @@ impl Ring {
 }
 
 /// An area with holes, oriented as RFC 5964 asks: the exterior anticlockwise and the holes clockwise.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Polygon {
     exterior: Ring,
-    holes: Vec<Ring>,
+    holes: Box<[Ring]>,
+    pub(crate) xml: Option<Arc<str>>,
+}
+
+impl PartialEq for Polygon {
+    fn eq(&self, other: &Self) -> bool {
+        self.exterior == other.exterior && self.holes == other.holes
+    }
 }
 
 impl Polygon {
     /// Turns round any ring that runs the wrong way.
     pub fn new(exterior: Ring, holes: Vec<Ring>) -> Self {
-        Self { exterior: exterior.turned(1.0), holes: holes.into_iter().map(|hole| hole.turned(-1.0)).collect() }
+        Self {
+            exterior: exterior.turned(1.0),
+            holes: holes.into_iter().map(|hole| hole.turned(-1.0)).collect(),
+            xml: None,
+        }
+    }
+
+    /// Internal to `lostd`: the same polygon with its XML, for one that is written again and again.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn prewritten(self) -> Self {
+        let mut xml = String::new();
+        crate::write::polygon(&mut xml, &self);
+        Self { xml: Some(xml.into()), ..self }
     }
 
     /// The outer ring.

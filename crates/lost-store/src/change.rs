@@ -132,6 +132,19 @@ impl<'a> Change<'a> {
         Ok(())
     }
 
+    /// Goes through the addresses and roads of those layers that are chosen, as they will be.
+    pub fn streets(
+        &self,
+        store: &mut Store,
+        is_chosen: impl Fn(&str) -> bool,
+        mut visit: impl FnMut(Record),
+    ) -> Result<(), Error> {
+        for id in self.manifest.only(is_chosen).chunks(Kind::Streets) {
+            self.records(store, id)?.into_iter().for_each(&mut visit);
+        }
+        Ok(())
+    }
+
     pub(crate) fn territory(&self, store: &mut Store) -> Result<Territory, Error> {
         let mut territory = Territory::default();
         for id in self.manifest.chunks(Kind::Areas) {

@@ -118,6 +118,11 @@ impl Layer {
 }
 
 impl Revision {
+    /// Whether the boundaries, and their times, are the same.
+    pub fn has_areas_of(&self, other: &Self) -> bool {
+        self.stamps == other.stamps && self.manifest.chunks(Kind::Areas) == other.manifest.chunks(Kind::Areas)
+    }
+
     pub(crate) fn needs_format_2(&self) -> bool {
         self.provenance != Provenance::default() || self.manifest.0.values().any(|layer| !layer.options.is_empty())
     }

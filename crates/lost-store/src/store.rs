@@ -1,19 +1,20 @@
 //! A connection to a store: opening it, reading its revisions, and pruning them.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use jiff::Timestamp;
 use lost_address::SegmentBuilder;
 use lost_atlas::chunk::{self, Kind};
 use lost_atlas::{AddressIndex, Digest, Record, Stamps, Territory, Vocabulary, digest};
+use rayon::prelude::*;
 
 use crate::postgres::Postgres;
 use crate::revision::decode;
 use crate::sql::{Access, Param, SCHEMA, Sql};
 use crate::sqlite::Sqlite;
-use crate::{Error, Head, Location, Manifest, Revision};
+use crate::{Error, Head, Layer, Location, Manifest, Revision};
 
 /// The newest format of databases and snapshots. One stays at format 1, which every release reads, until a revision
 /// is made in it, or something else is stored that format 1 has no place for.
@@ -190,23 +191,24 @@ impl Store {
         let old = old.filter(|old| Arc::ptr_eq(old.vocabulary(), &vocabulary) || *old.vocabulary() == vocabulary);
         let standing: HashMap<_, _> =
             old.iter().flat_map(|old| old.segments()).map(|segment| (segment.label, segment)).collect();
-        let mut segments = Vec::new();
-        for (name, layer) in manifest.0.iter().filter(|(_, layer)| layer.chunks_of(Kind::Streets).next().is_some()) {
+        let store = Mutex::new(self);
+        let segment = |(name, layer): (&String, &Layer)| {
             let owner = crate::agency_of(name);
             let Digest(label) = digest(layer.chunks_of(Kind::Streets).chain([digest(owner)]).map(|id| id.0));
-            segments.push(match standing.get(&label) {
-                Some(&segment) => segment.clone(),
-                None => {
-                    let mut builder = SegmentBuilder::new(vocabulary.clone(), now, layer.counts.addresses as usize);
-                    for id in layer.chunks_of(Kind::Streets) {
-                        chunk::index(&self.chunk(id)?, &mut builder)?;
-                    }
-                    let mut segment = builder.finish(label);
-                    segment.owner = owner.map(Into::into);
-                    Arc::new(segment)
-                }
-            });
-        }
+            if let Some(&segment) = standing.get(&label) {
+                return Ok(segment.clone());
+            }
+            let mut builder = SegmentBuilder::new(vocabulary.clone(), now, layer.counts.addresses as usize);
+            for id in layer.chunks_of(Kind::Streets) {
+                let bytes = store.lock().unwrap_or_else(PoisonError::into_inner).chunk(id)?;
+                chunk::index(&bytes, &mut builder)?;
+            }
+            let mut segment = builder.finish(label);
+            segment.owner = owner.map(Into::into);
+            Ok(Arc::new(segment))
+        };
+        let layers = manifest.0.par_iter().filter(|(_, layer)| layer.chunks_of(Kind::Streets).next().is_some());
+        let segments = layers.map(segment).collect::<Result<Vec<_>, Error>>()?;
         let is_same =
             |old: &&Arc<AddressIndex>| old.segments().iter().map(Arc::as_ptr).eq(segments.iter().map(Arc::as_ptr));
         Ok(old.filter(is_same).cloned().unwrap_or_else(|| Arc::new(AddressIndex::new(vocabulary, segments))))

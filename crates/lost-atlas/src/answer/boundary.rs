@@ -3,17 +3,24 @@
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use lost_geo::{Bounds, Exhausted, Footprint, Region, overlay};
+use lost_geo::{Bounds, Exhausted, Footprint, Region, inner, overlay};
 use lost_proto::{Boundary, CivicAddress, CivicElement, CivicName, FindService, Polygon, ServiceBoundary};
 
 use super::choose::Choice;
 use super::search::{Civic, Hit, Probe, Search, Target};
 use super::{Effort, Referee, Step, moment};
 use crate::service::{Level, Zones};
+use crate::zone::{Keyed, Safe};
 use crate::{Atlas, Destination, Zone, covers};
 
 pub(super) fn cost_of_writing(boundary: &ServiceBoundary) -> usize {
     16 * boundary.polygons.iter().flat_map(Polygon::rings).map(|ring| ring.positions().len()).sum::<usize>()
+}
+
+/// A square round a place inside a boundary. It has no key, so it goes by value, which RFC 5222 §8.3.4 leaves to us.
+pub fn square_in(whole: &ServiceBoundary, place: &Bounds) -> Option<Boundary> {
+    let square = inner::square_round(&whole.polygons, place)?;
+    Some(Boundary::Value(Arc::new(ServiceBoundary::new(vec![square], Vec::new()))))
 }
 
 impl<'a, 'q> Search<'a, 'q> {
@@ -31,16 +38,13 @@ impl<'a, 'q> Search<'a, 'q> {
         if !matches!(choice.step, Step::Own | Step::Substitution) || !has_no_rival_below || is_shadowed {
             return Ok(None);
         }
-        let Target::Civic(civic) = &self.target else {
-            let Some((value, reference)) = hit.zone.safe_at(self.at).and_then(|safe| safe.boundary.as_ref()) else {
-                return Ok(None);
-            };
-            if !by_value {
-                return Ok(Some(Boundary::Reference(reference.clone())));
+        let civic = match &self.target {
+            Target::Civic(civic) => civic.clone(),
+            Target::Shape(shape) => {
+                let (safe, place) = (hit.zone.safe_at(self.at), shape.bounds());
+                return safe.map_or(Ok(None), |safe| self.geodetic_boundary(safe, place, by_value));
             }
-            return self.budget.spend(cost_of_writing(value)).map(|()| Some(Boundary::Value(value.clone())));
         };
-        let civic = civic.clone();
         let region = match hit.civic_match() {
             _ if !std::ptr::eq(hit, &choice.hits[0]) => None,
             None => self.placed_region(chain, choice, &civic)?,
@@ -60,6 +64,20 @@ impl<'a, 'q> Search<'a, 'q> {
             }
         };
         Ok(region.map(|region| Boundary::Value(Arc::new(ServiceBoundary::new(Vec::new(), vec![region])))))
+    }
+
+    fn geodetic_boundary(&mut self, safe: &Safe, place: Bounds, by_value: bool) -> Result<Option<Boundary>, Exhausted> {
+        let holds = |(piece, _): &&Keyed| safe.pieces.is_none() || inner::surround(&piece.polygons, &place);
+        Ok(match (safe.handed_out().iter().find(holds), &safe.boundary) {
+            (Some((_, reference)), _) if !by_value => Some(Boundary::Reference(reference.clone())),
+            (Some((value, _)), _) => {
+                self.budget.spend(cost_of_writing(value)).map(|()| Some(Boundary::Value(value.clone())))?
+            }
+            (None, Some((whole, _))) => {
+                self.budget.spend(cost_of_writing(whole) / 4).map(|()| square_in(whole, &place))?
+            }
+            (None, None) => None,
+        })
     }
 
     /// The region of an address that was placed exactly, if all of its units go the same way.

@@ -29,7 +29,7 @@ impl Fragments {
         for zone in zones {
             let is_plain = zone.destination == Destination::Uris && zone.mapping.expires() != Expires::NoCache;
             let (mut period, mut ends) = (Period { until: i64::MIN, ..zone.period }, [all.xml.len(); 4]);
-            if let Some(safe) = zone.safe.first().filter(|_| is_plain) {
+            if let Some(safe) = zone.safe.first().filter(|safe| is_plain && safe.pieces.is_none()) {
                 period.until = safe.until;
                 let reference = safe.boundary.as_ref().map(|(_, reference)| reference);
                 for (fragment, end) in fragments(&zone.mapping, reference).iter().zip(&mut ends[1..]) {

@@ -16,6 +16,7 @@ use lost_proto::{
 };
 
 use crate::{Atlas, Zone};
+pub use boundary::square_in;
 use search::{Search, Stop};
 
 /// RFC 5222 sets no bound, and a real tree is a few levels deep.

@@ -1,7 +1,5 @@
 //! Reads files that a test describes, and gives each record in words.
 
-use std::io::Write;
-
 use lost_atlas::{Record, Side};
 use lost_gis::{Reading, Report};
 use lost_proto::CivicAddress;
@@ -44,12 +42,7 @@ pub fn set(pairs: &[&str]) -> Reading {
 }
 
 pub fn zipped(files: &[(&str, &str)]) -> Vec<u8> {
-    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
-    for (name, content) in files {
-        archive.start_file(*name, zip::write::SimpleFileOptions::default()).unwrap();
-        archive.write_all(content.as_bytes()).unwrap();
-    }
-    archive.finish().unwrap().into_inner()
+    lost_kit::zipped(&files.iter().map(|(name, text)| (*name, text.as_bytes())).collect::<Vec<_>>())
 }
 
 /// A dBASE table of one row. Each column has a name, a type and a value.

@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod convert;
+mod formats;
 mod kit;
 mod options;
 mod schema;

@@ -47,6 +47,9 @@ pub(super) fn shape(out: &mut String, shape: &Shape) {
 }
 
 pub(crate) fn polygon(out: &mut String, polygon: &Polygon) {
+    if let Some(xml) = &polygon.xml {
+        return out.push_str(xml);
+    }
     put!(out, "<gml:Polygon xmlns:gml=\"", ns::GML, "\"", SRS);
     for (at, ring) in polygon.rings().enumerate() {
         let side = if at == 0 { "gml:exterior" } else { "gml:interior" };

@@ -92,7 +92,9 @@ pub(super) fn declarations(element: &str) -> impl Iterator<Item = Declaration<'_
 
 /// Respells well-formed XML with the same content, but no line break and no comment.
 pub(crate) fn one_line(xml: String) -> String {
-    if !xml.contains(['\n', '\r']) && !xml.contains("<!") && !xml.contains("<?") {
+    // This has no early end, so that it takes many bytes at once.
+    let may_matter = xml.bytes().fold(false, |any, byte| any | matches!(byte, b'\n' | b'\r' | b'!' | b'?'));
+    if !may_matter || (!xml.contains(['\n', '\r']) && !xml.contains("<!") && !xml.contains("<?")) {
         return xml;
     }
     let xml = xml.replace("\r\n", "\n").replace('\r', "\n");

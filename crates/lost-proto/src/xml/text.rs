@@ -9,7 +9,7 @@ use crate::ns;
 #[inline]
 pub(crate) fn escape(out: &mut String, text: &str) {
     let is_plain = |byte: u8| !matches!(byte, 0..=0x1F | b'<' | b'>' | b'&' | b'"' | 0xEF);
-    if text.bytes().all(is_plain) { out.push_str(text) } else { escape_each(out, text) }
+    if text.bytes().fold(true, |all, byte| all & is_plain(byte)) { out.push_str(text) } else { escape_each(out, text) }
 }
 
 fn escape_each(out: &mut String, text: &str) {

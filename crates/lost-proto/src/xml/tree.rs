@@ -180,9 +180,22 @@ impl<'a> Element<'a> {
     /// Its XML as it came, plus the declarations that it needs from its ancestors: a document of its own that also
     /// means the same inside any other.
     pub fn lifted(self) -> String {
+        self.lifted_into(String::with_capacity(self.span().len() + 128))
+    }
+
+    pub fn lifted_into(self, mut lifted: String) -> String {
         let source = self.source();
+        // With a default namespace of its own and no prefix in any name, it needs nothing.
+        let name_end = self.name().len() + 1;
+        let is_alone =
+            self.children().next().is_none() && self.own_attributes().iter().all(|own| own.namespace.is_empty());
+        if is_alone
+            && source.get(name_end..).is_some_and(|rest| rest.starts_with(" xmlns="))
+            && !self.text().contains(':')
+        {
+            return lifted + source;
+        }
         let name_end = source.find(|c: char| c.is_ascii_whitespace() || c == '/' || c == '>').unwrap_or(source.len());
-        let mut lifted = String::with_capacity(source.len() + 128);
         lifted.push_str(&source[..name_end]);
         let mut seen: Vec<&str> = markup::declarations(source).map(|declared| declared.prefix).collect();
         for declared in self.lineage().skip(1).flat_map(|ancestor| markup::declarations(ancestor.source())) {

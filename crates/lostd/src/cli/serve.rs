@@ -19,7 +19,7 @@ use super::arguments::{DbFlag, ReadingFlags, ResolveFlag};
 use super::output::{progress, say};
 use crate::config::{Config, I3, Listener, LogFormat, Setup, Text};
 use crate::node::loader::{Loader, Reload};
-use crate::node::{Counter, Metrics, Node, Workers, lock, lower_priority};
+use crate::node::{Counter, Metrics, Node, Workers, lock, share_the_core};
 use crate::{admin, demo, http, i3, provision, report, sync};
 
 /// The kernel holds so many connections that have yet to be accepted, if its own limit allows.
@@ -115,7 +115,7 @@ impl Serve {
         let threads = config.threads.unwrap_or(cores);
         rayon::ThreadPoolBuilder::new()
             .thread_name(|_| "build".into())
-            .start_handler(|_| lower_priority())
+            .start_handler(|_| share_the_core())
             .build_global()?;
         let mut builder = if threads == 1 {
             tokio::runtime::Builder::new_current_thread()
@@ -194,6 +194,7 @@ impl Serve {
             listeners.iter().for_each(tokio::task::JoinHandle::abort);
             let config = &node.serving.load_full().setup.config;
             server.connections.drain(config.limits.request_timeout.0 + config.forest.timeout.0).await;
+            node.serving.load().query_log.iter().for_each(|log| log.finish());
             if config.log.queries.is_some() {
                 // Its writer is a moment behind.
                 tokio::time::sleep(Duration::from_millis(100)).await;

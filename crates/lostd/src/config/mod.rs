@@ -75,6 +75,7 @@ section! {
         mapping_lifetime: Span = Span::seconds(86_400),
         gap_tolerance_m: f64 = 100.0,
         max_mappings: usize = 10,
+        boundary_vertices: Option<usize> = None,
         default: BTreeMap<Text<ServiceUrn>, OneOrMany<String>> = BTreeMap::new(),
     }
     Civic {
@@ -280,6 +281,8 @@ impl Config {
         ] {
             ensure!(value >= least, "{key} must be {least} or more, or every call would fail");
         }
+        let is_in_range = routing.boundary_vertices.is_none_or(|most| (4..=1000).contains(&most));
+        ensure!(is_in_range, "routing.boundary-vertices must be from 4 to 1000; leave it out for whole boundaries");
         ensure!(limits.xml_depth <= 256, "limits.xml-depth may be at most 256");
         ensure!(
             limits.buffered_bytes >= limits.request_bytes,

@@ -80,7 +80,7 @@ impl Config {
                 .collect(),
             road_offset_m: self.civic.road_offset_m,
             max_similar: self.civic.max_similar,
-            boundary_vertices: None,
+            boundary_vertices: self.routing.boundary_vertices,
             i3: self.i3.as_ref().map(|i3| i3.view),
         }
     }

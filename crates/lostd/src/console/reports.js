@@ -66,6 +66,7 @@ export function reportsView(app) {
       ];
     });
 
+  /** @returns {Promise<import("./dom.js").Child[]>} */
   async function list() {
     app.map.mark({});
     /** @type {Report[]} */

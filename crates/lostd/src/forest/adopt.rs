@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use lost_atlas::{Referee, boundary_key};
+use lost_atlas::{Referee, boundary_key, square_in};
+use lost_geo::inner::vertex_count;
 use lost_geo::{Footprint, Region};
 use lost_proto::{
     Boundary, BoundaryReference, FaultKind, Faults, FindService, FindServiceResponse, Place, ServiceBoundary,
@@ -13,17 +14,28 @@ use super::recurse::own_fault;
 use crate::node::{Node, Priority, Serving, lock};
 
 const MOST_FETCHES: usize = 64;
+/// A boundary with more vertices takes too long to look through beside other calls.
+const MOST_SEARCHED: usize = 50_000;
 
-/// Gives the boundary in the form that the seeker asked for: a geodetic one by our reference, or else not at all.
+/// Gives the boundary in the form that the seeker asked for: a geodetic one by our reference, or else not at all. One
+/// with too many vertices gives way to a square.
 pub(super) fn for_seeker(
+    serving: &Serving,
     query: &FindService,
     mut found: FindServiceResponse,
     reference: Option<BoundaryReference>,
 ) -> FindServiceResponse {
-    if !query.boundary_by_value && matches!(query.location.place(), Place::Geodetic(_)) {
-        let first = found.mappings.remove(0).with_boundary(reference.map(Boundary::Reference));
-        found.mappings.insert(0, first);
-    }
+    let Place::Geodetic(shape) = query.location.place() else { return found };
+    let boundary = match (found.mappings[0].boundary(), serving.setup.config.routing.boundary_vertices) {
+        (Some(Boundary::Value(whole)), Some(most)) if vertex_count(&whole.polygons) > most => {
+            let place = Footprint::new(shape).ok().filter(|_| vertex_count(&whole.polygons) <= MOST_SEARCHED);
+            place.and_then(|place| square_in(whole, &place.bounds()))
+        }
+        _ if query.boundary_by_value => return found,
+        _ => reference.map(Boundary::Reference),
+    };
+    let first = found.mappings.remove(0).with_boundary(boundary);
+    found.mappings.insert(0, first);
     found
 }
 
@@ -105,6 +117,6 @@ impl Node {
         let is_current = Arc::ptr_eq(&serving.atlas, &self.serving.load().atlas);
         let is_kept =
             is_current && self.resolver.cache.insert(&referee.server.clone().into(), query, &found, reference.clone());
-        for_seeker(query, found, reference.filter(|_| is_kept))
+        for_seeker(serving, query, found, reference.filter(|_| is_kept))
     }
 }

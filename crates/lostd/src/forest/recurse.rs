@@ -32,7 +32,8 @@ impl Node {
             self.resolver.cache.get(&referee.server.clone().into(), query, now).filter(|cached| cached.is_fresh)
         };
         let mut replies = referees.iter().map(|referee| {
-            fresh(referee).map(|cached| Response::FindService(for_seeker(query, cached.response, cached.reference)))
+            fresh(referee)
+                .map(|cached| Response::FindService(for_seeker(serving, query, cached.response, cached.reference)))
         });
         let (first, most) = (replies.next()??, serving.setup.config.routing.max_mappings);
         let merged = replies.try_fold(first, |merged, next| Some(merge(merged, next?, most)))?;
@@ -85,7 +86,10 @@ impl Node {
         let cached = || {
             let Request::FindService(query) = &**request else { return None };
             let cached = self.resolver.cache.get(&referee.server.clone().into(), query, now)?;
-            Some((cached.is_fresh, Response::FindService(for_seeker(query, cached.response, cached.reference))))
+            Some((
+                cached.is_fresh,
+                Response::FindService(for_seeker(serving, query, cached.response, cached.reference)),
+            ))
         };
         if let Some((true, fresh)) = cached() {
             self.metrics.count(Counter::CacheHits);

@@ -11,7 +11,7 @@ use lost_i3::jws::{self, Algorithms, Fate};
 
 use super::journal::{Journal, Logger, Outcome};
 use crate::config::Setup;
-use crate::node::{Node, lower_priority};
+use crate::node::{Node, share_the_core};
 
 const AT_ONCE: usize = 32;
 /// After a kill, up to so many are sent twice.
@@ -31,7 +31,7 @@ pub fn start(journal: &Arc<Journal>, node: &Arc<Node>) -> Result<()> {
     for number in 0..journal.loggers.len() {
         let (journal, node, runtime) = (journal.clone(), node.clone(), super::runtime()?);
         std::thread::Builder::new().name("logger".into()).spawn(move || {
-            lower_priority();
+            share_the_core();
             runtime.block_on(attend(&journal, number, &node))
         })?;
     }

@@ -17,7 +17,7 @@ use tokio::time::{Instant, timeout};
 
 use super::{DSCP, Element};
 use crate::config::{SipListener, Text, names_in};
-use crate::node::{lock, lower_priority};
+use crate::node::{lock, share_the_core};
 
 const TICK: Duration = Duration::from_millis(20);
 /// From the listed networks, and from elsewhere, so that strangers cannot shut a subscriber out.
@@ -79,7 +79,7 @@ pub(super) fn start(element: &Arc<Element>) -> Result<()> {
     }
     let element = element.clone();
     std::thread::Builder::new().name("sip".into()).spawn(move || {
-        lower_priority();
+        share_the_core();
         runtime.block_on(async {
             loop {
                 element.tell_states();

@@ -153,18 +153,25 @@ impl Loader {
                 "it lacks some of the mappings that it held, as while a dump is restored".into(),
             ));
         }
-        let is_same = |old: &&Serving| {
-            old.head.revision == head.revision
+        let keeps_areas = |old: &&Serving| {
+            head.revision.has_areas_of(&old.head.revision)
                 && Arc::ptr_eq(&self.built_with, setup)
                 && held.keys().eq(self.held.keys())
         };
-        if let Some(old) = old.filter(is_same) {
-            return Ok(old.atlas.clone());
-        }
         let addresses =
             store.addresses(manifest, setup.vocabulary.clone(), now, old.map(|old| old.atlas.addresses()))?;
         if setup.profile.is_some() {
             addresses.index_places();
+        }
+        let (count, roads, revision) = (addresses.address_count(), addresses.road_count(), head.revision.number);
+        let milliseconds = || start.elapsed().as_millis() as u64;
+        match old.filter(keeps_areas) {
+            Some(old) if old.head.revision == head.revision => return Ok(old.atlas.clone()),
+            Some(old) => {
+                tracing::info!(revision, addresses = count, roads, milliseconds = milliseconds(), "data loaded");
+                return Ok(Arc::new(old.atlas.with_addresses(addresses)));
+            }
+            None => {}
         }
         // An authority may have been taken out of the configuration, or its region narrowed.
         let was_believed = Arc::ptr_eq(&self.built_with, setup).then_some(&self.believed);
@@ -182,15 +189,14 @@ impl Loader {
         let (believed, territory) = (lost_sync::planned::with_handovers(believed), store.territory(manifest)?);
         let atlas =
             Atlas::new(&territory, &store.stamps(&head.revision)?, &believed, addresses, setup.settings.clone(), now);
-        let (boundaries, addresses, roads) =
-            (territory.boundaries.len(), atlas.addresses().address_count(), atlas.addresses().road_count());
+        let (boundaries, believed) = (territory.boundaries.len(), believed.len());
         tracing::info!(
-            revision = head.revision.number,
+            revision,
             boundaries,
-            addresses,
+            addresses = count,
             roads,
-            held = believed.len(),
-            milliseconds = start.elapsed().as_millis() as u64,
+            held = believed,
+            milliseconds = milliseconds(),
             "data loaded"
         );
         if setup.settings.parent.is_some()
@@ -207,7 +213,7 @@ impl Loader {
 
     /// Never returns.
     pub fn watch(mut self, node: &Node) {
-        super::lower_priority();
+        super::share_the_core();
         *lock(&node.trouble) = self.trouble.take();
         let mut retired: Vec<Arc<Serving>> = Vec::new();
         loop {

@@ -17,7 +17,7 @@ use lost_store::Head;
 pub use metrics::{Counter, Exposition, Metrics};
 pub use query_log::QueryLog;
 pub use respond::Route;
-pub use workers::{Busy, Priority, Workers, lower_priority};
+pub use workers::{Busy, Priority, Workers, lower_priority, share_the_core};
 
 use crate::config::Setup;
 use crate::forest::{Resolver, Upstream};

@@ -14,6 +14,7 @@ use lost_proto::{
 
 use super::{Busy, Counter, Node, Priority, Serving};
 
+static DIRECT: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| std::env::var_os("DIRECT").is_some());
 /// A longer request is read by a worker.
 const SHORT_REQUEST: usize = 16 << 10;
 /// A reply with more vertices is written by one.
@@ -54,6 +55,7 @@ impl Node {
             let serving = self.serving.load();
             let request = Request::from_xml(body, &serving.setup.xml_limits).ok()?;
             if let (Request::FindService(query), None) = (&request, &serving.query_log)
+                && *DIRECT
                 && let Some(grades) = serving.atlas.answer_directly(query, now, out)
             {
                 self.metrics.record_direct(query, since(now));
@@ -190,9 +192,7 @@ impl Node {
     pub fn record(&self, serving: &Serving, request: Option<&Request>, response: &Response, start: Timestamp) {
         let nanoseconds = since(start);
         self.metrics.record(request, response, nanoseconds);
-        if serving.query_log.as_ref().is_some_and(|log| !log.record(start, request, response, nanoseconds)) {
-            self.metrics.count(Counter::DroppedLogLines);
-        }
+        serving.query_log.iter().for_each(|log| log.record(start, request, response, nanoseconds));
     }
 }
 

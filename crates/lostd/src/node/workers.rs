@@ -36,10 +36,19 @@ struct Shared {
 
 /// Lets the threads that answer calls go first, whenever they have anything to do.
 pub fn lower_priority() {
+    make_way(19);
+}
+
+/// The same for work that has to get done: while calls fill the core, it still gets about a quarter of it.
+pub fn share_the_core() {
+    make_way(std::env::var("NICE").map_or(5, |own| own.parse().unwrap_or(5)));
+}
+
+fn make_way(niceness: i32) {
     lost_geo::start_pacing();
     // Linux alone gives each thread a priority of its own.
     #[cfg(target_os = "linux")]
-    let _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), 19);
+    let _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), niceness);
 }
 
 impl Workers {

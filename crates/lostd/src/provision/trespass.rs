@@ -3,7 +3,6 @@
 use std::collections::{BTreeMap, HashSet};
 
 use lost_address::{Group, exact, one_line};
-use lost_atlas::chunk::Kind;
 use lost_atlas::{Alias, Boundary, Record, Trespass};
 use lost_geo::{Bounds, Region, overlay, position, xy};
 use lost_proto::{CivicAddress, Polygon, Ring};
@@ -45,21 +44,27 @@ pub fn trespasses(
     })?;
     // An alias has no place of its own. It is where the street is that it names, which is the agency's if it has one.
     let mut targets: HashSet<u64> = aliases.iter().map(|(_, alias)| target(alias)).collect();
-    store.records(&change.manifest.of_agency(&agency.name).only(|_| !targets.is_empty()), Kind::Streets, |record| {
-        keys(&record).iter().for_each(|key| _ = targets.remove(key));
-        Ok::<(), Error>(())
-    })?;
-    let others = change.manifest.only(|layer| !targets.is_empty() && agency_of(layer) != Some(&agency.name));
-    store.records(&others, Kind::Streets, |record| {
-        if let Some(key) = keys(&record).into_iter().find(|key| targets.contains(key))
-            && let Some(trespass) = own.trespass_of(&record, tolerance_m)
-            && let Some(at) = aliases.iter().position(|(_, alias)| target(alias) == key)
-        {
-            let (layer, alias) = aliases.swap_remove(at);
-            note(&layer, &Record::Alias(alias), trespass);
-        }
-        Ok::<(), Error>(())
-    })?;
+    let (has_aliases, is_own) = (!targets.is_empty(), |layer: &str| agency_of(layer) == Some(&agency.name));
+    change.streets(
+        store,
+        |layer| has_aliases && is_own(layer),
+        |record| {
+            keys(&record).iter().for_each(|key| _ = targets.remove(key));
+        },
+    )?;
+    change.streets(
+        store,
+        |layer| !targets.is_empty() && !is_own(layer),
+        |record| {
+            if let Some(key) = keys(&record).into_iter().find(|key| targets.contains(key))
+                && let Some(trespass) = own.trespass_of(&record, tolerance_m)
+                && let Some(at) = aliases.iter().position(|(_, alias)| target(alias) == key)
+            {
+                let (layer, alias) = aliases.swap_remove(at);
+                note(&layer, &Record::Alias(alias), trespass);
+            }
+        },
+    )?;
     let sentence = |((layer, neighbour), (count, named)): ((String, Option<&str>), (usize, Vec<String>))| {
         let place = neighbour.map_or(String::new(), |neighbour| format!(", in that of {neighbour}"));
         let more = if count > named.len() { format!(", and {} more", count - named.len()) } else { String::new() };

@@ -1,112 +1,32 @@
-//! A boundary that is handed out is safe to cache: all that lies inside it gets the same first mapping.
+//! `routing.boundary-vertices`. That any boundary is safe to cache is tested in `lost-atlas`.
 
-use jiff::Timestamp;
-use lost_atlas::Atlas;
-use lost_proto::{Boundary, Mapping, Response};
-use rand::rngs::StdRng;
-use rand::seq::IndexedRandom;
-use rand::{RngExt, SeedableRng};
-
-use crate::geometry::holds;
 use crate::kit::*;
 
-fn first(atlas: &Atlas, location: &str, service: &str) -> Option<Mapping> {
-    match answer(atlas, &find(location, service, r#"serviceBoundary="value""#), Timestamp::UNIX_EPOCH) {
-        Response::FindService(found) => found.mappings.into_iter().next(),
-        _ => None,
-    }
-}
-
-/// Asks about each location, and holds each boundary that comes against all the others. Returns how many it held.
-fn check<T: std::fmt::Debug>(
-    atlas: &Atlas,
-    places: &[T],
-    service: &str,
-    xml: fn(&T) -> String,
-    is_in: impl Fn(&lost_proto::ServiceBoundary, &T) -> bool,
-) -> usize {
-    let mappings: Vec<Option<Mapping>> = places.iter().map(|place| first(atlas, &xml(place), service)).collect();
-    let (mut seen, mut checked) = (Vec::new(), 0);
-    for (place, mapping) in places.iter().zip(&mappings) {
-        let Some(Boundary::Value(boundary)) = mapping.as_ref().and_then(Mapping::boundary) else { continue };
-        assert!(is_in(boundary, place), "{place:?} is outside its own {boundary:?}");
-        if !seen.contains(&boundary) {
-            seen.push(boundary);
-            for (other, theirs) in places.iter().zip(&mappings).filter(|(other, _)| is_in(boundary, other)) {
-                assert_eq!(
-                    theirs.as_ref().map(Mapping::uris),
-                    mapping.as_ref().map(Mapping::uris),
-                    "{other:?} in {boundary:?}"
-                );
-                checked += 1;
-            }
-        }
-    }
-    checked
-}
-
 #[test]
-fn geodetic_boundaries_leave_out_whatever_would_win() {
-    for seed in 0..6 {
-        let mut random = StdRng::seed_from_u64(seed);
-        let somewhere = |random: &mut StdRng| [random.random_range(10.0..10.5), random.random_range(50.0..50.5)];
-        let zone = |number: usize| {
-            let (centre, reach) = (somewhere(&mut random), random.random_range(0.03..0.3));
-            feature(
-                fields(&format!("z{}", number % 11), ["sos", "sos", "sos.fire"][number % 3]),
-                &[star(&mut random, centre, reach, 9)],
-            )
-        };
-        let atlas = atlas(&(0..15).map(zone).collect::<Vec<_>>(), &setup(""), Timestamp::UNIX_EPOCH);
-        let places: Vec<[f64; 2]> = (0..400).map(|_| somewhere(&mut random)).collect();
-        let check = |service| {
-            check(
-                &atlas,
-                &places,
-                service,
-                |&[lon, lat]| point(lat, lon),
-                |boundary, &place| holds(&boundary.polygons, place),
-            )
-        };
-        assert!(check("sos") + check("sos.fire") > 100);
+fn a_simple_boundary_is_small_holds_the_place_and_has_a_key_also_through_a_resolver() {
+    let wavy = |at: i32| {
+        let angle = std::f64::consts::TAU * f64::from(at % 2000) / 2000.0;
+        [10.0, 50.0]
+            .into_iter()
+            .zip([angle.cos(), angle.sin()])
+            .map(move |(centre, way)| centre + way * (0.1 + 0.002 * (90.0 * angle).cos()))
+    };
+    let ring: Vec<[f64; 2]> = (0..=2000).map(|at| wavy(at).collect::<Vec<_>>().try_into().unwrap()).collect();
+    let folder = Folder::with("a.geojson", collection(&[feature(fields("a", "sos"), &[ring])]));
+    folder.write("c.toml", "routing.boundary-vertices = 32");
+    let (own, whole) = (folder.serve("a.geojson --config c.toml"), folder.serve("a.geojson --name up.example"));
+    let resolver = folder.serve(&format!("--config c.toml --parent up.example --resolve up.example={}", whole.url()));
+    let vertices = |reply: Reply| reply.texts("posList").concat().split_whitespace().count() / 2;
+    let ask = |server: &Server, place: String, form: &str| {
+        server.ask(find(&place, "sos", &format!(r#"recursive="true" serviceBoundary="{form}""#)))
+    };
+    assert_eq!(vertices(ask(&whole, point(50.0, 10.0), "value")), 2001);
+    assert_eq!(vertices(ask(&own, circle(50.0, 10.0, 500.0), "value")), 33);
+    let key = &ask(&own, point(50.0, 10.0), "reference").attributes("serviceBoundaryReference", "key")[0];
+    assert_eq!(vertices(own.ask(format!(r#"<getServiceBoundary {LOST} key="{key}"/>"#))), 33);
+    for server in [&own, &resolver, &resolver] {
+        assert_eq!(vertices(ask(server, point(50.0, 10.1015), "reference")), 5);
+        let astride = ask(server, circle(50.0, 10.1, 900.0), "value");
+        assert_eq!((astride.outcome(), vertices(astride)), ("a".into(), 0));
     }
-}
-
-#[test]
-fn civic_boundaries_are_narrowed_until_nothing_more_specific_is_inside() {
-    let mut checked = 0;
-    for seed in 0..12 {
-        let mut random = StdRng::seed_from_u64(seed);
-        let address = |random: &mut StdRng, share: f64| {
-            let part = |name: &&str| {
-                random.random_bool(share).then(|| format!(",{name}={}", ["ash", "elm"].choose(random).unwrap()))
-            };
-            format!("country=DE{}", ["A1", "A2", "A3", "PC"].iter().filter_map(part).collect::<String>())
-        };
-        let mut features: Vec<_> =
-            (0..6).map(|number| civic_zone(&format!("z{number}"), &address(&mut random, 0.5))).collect();
-        features.extend([zone("west", "sos", WEST), zone("east", "sos", EAST)]);
-        for _ in 0..seed % 3 * 3 {
-            let place = serde_json::json!({ "type": "Point", "coordinates": [random.random_range(10.0..10.2), 50.05] });
-            let home =
-                serde_json::json!({ "type": "Feature", "properties": { "RD": "Weg", "HNO": "1" }, "geometry": place });
-            features.push(with(home, &address(&mut random, 1.0)));
-        }
-        let atlas = atlas(&features, &setup(""), Timestamp::UNIX_EPOCH);
-        let places: Vec<String> =
-            (0..200).map(|at| address(&mut random, 0.8) + ["", ",RD=Weg,HNO=1"][at % 2]).collect();
-        checked += check(
-            &atlas,
-            &places,
-            "sos",
-            |place| civic(place),
-            |boundary, place| {
-                let has = |(name, value): (&lost_proto::CivicName, &str)| {
-                    place.to_lowercase().contains(&format!("{}={value}", name.name()).to_lowercase())
-                };
-                boundary.civic.iter().any(|part| part.iter().all(has))
-            },
-        );
-    }
-    assert!(checked > 500);
 }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use lost_client::{Client, ErrorKind};
-use lost_proto::{FaultKind, FindService, Location, Place, Position, ServiceUrn, Shape};
+use lost_client::Client;
+use lost_proto::{FaultKind, FindService, Location, Position, ServiceUrn};
 
 use crate::kit::*;
 
@@ -43,28 +43,6 @@ async fn it_fails_over_follows_redirects_and_stays_in_its_cache() {
     assert_eq!(client.list_services(&server, None).await.unwrap().services.len(), 2);
 }
 
-#[tokio::test]
-async fn redirects_in_a_circle_end() {
-    let url = stand_in(|_| format!(r#"<redirect {LOST} target="a.example" source="a.example"/>"#));
-    let client = Client::builder().pin("a.example".parse().unwrap(), url.parse().unwrap()).build().unwrap();
-    assert_eq!(client.find_service(&url.parse().unwrap(), at(1.0, 2.0)).await.unwrap_err().kind(), ErrorKind::Loop);
-}
-
-#[tokio::test]
-async fn a_reply_past_the_limit_is_refused() {
-    let url = stand_in(|_| format!("<errors {LOST}><notFound/></errors>{}", " ".repeat(5000)));
-    let client = Client::builder().reply_bytes(4000).build().unwrap();
-    assert_eq!(client.find_service(&url.parse().unwrap(), at(1.0, 2.0)).await.unwrap_err().kind(), ErrorKind::BadReply);
-}
-
-pub fn sloppy(boundary: &str) -> String {
-    format!(
-        "<findServiceResponse {LOST}>\n<mapping expires='2999-12-21 03:32:22.820014+00:00' lastUpdated='2020-01-01T00:00:00-00:0' \
-         source='up.example' sourceId='1'><service>urn:service:sos</service>{boundary}\n<uri> sip:up@psap.example </uri></mapping>\
-         </findServiceResponse>"
-    )
-}
-
 #[test]
 fn another_servers_slips_are_mended_and_a_boundary_beside_the_caller_is_not_believed() {
     let asked = Arc::new(AtomicUsize::new(0));
@@ -81,20 +59,6 @@ fn another_servers_slips_are_mended_and_a_boundary_beside_the_caller_is_not_beli
         assert_eq!(reply.attributes("locationUsed", "id"), ["here"]);
         assert_eq!(asked.load(Relaxed), upstream_requests);
     }
-}
-
-#[test]
-fn the_location_is_taken_out_of_pidf_lo() {
-    let location = Location::from_pidf(pidf(&circle(1.5, 2.5, 30.0)).as_bytes()).unwrap();
-    assert!(matches!(location.place(), Place::Geodetic(Shape::Circle(circle)) if circle.radius == 30.0));
-    assert!(Location::from_pidf(b"<presence xmlns='urn:ietf:params:xml:ns:pidf'/>").is_err());
-}
-
-pub fn pidf(location: &str) -> String {
-    let inside = &location[location.find('>').unwrap() + 1..location.rfind("</").unwrap()];
-    format!(
-        r#"<presence xmlns="urn:ietf:params:xml:ns:pidf" xmlns:gp="urn:ietf:params:xml:ns:pidf:geopriv10" xmlns:gml="http://www.opengis.net/gml" xmlns:gs="http://www.opengis.net/pidflo/1.0" entity="pres:caller@phone.example"><tuple id="a"><status><gp:geopriv><gp:location-info>{inside}</gp:location-info></gp:geopriv></status></tuple></presence>"#
-    )
 }
 
 #[test]
@@ -142,65 +106,6 @@ fn a_name_is_found_through_naptr_and_asked_over_tls_with_a_client_certificate() 
         .exits(0)
         .says(&["sip:east@", &https.to_string()]);
     folder.lostd("dns --config town.toml").exits(0).says(&["NAPTR", "LoST:https", "137"]);
-}
-
-#[tokio::test]
-async fn an_expired_mapping_is_asked_for_again() {
-    let asked = Arc::new(AtomicUsize::new(0));
-    let (counted, boundary) = (asked.clone(), polygon("5 5 5 6 6 6 6 5 5 5").replace("location", "serviceBoundary"));
-    let url = stand_in(move |_| sloppy(&boundary).replace("2999", ["2001", "2999"][counted.fetch_add(1, Relaxed)]));
-    let client = Client::builder().cache_bytes(1 << 20).build().unwrap();
-    for requests in [1, 2, 2] {
-        client.find_service(&url.parse().unwrap(), at(5.5, 5.5)).await.unwrap();
-        assert_eq!(asked.load(Relaxed), requests);
-    }
-}
-
-#[test]
-fn a_request_has_one_location_with_an_id_and_a_profile() {
-    let written = Reply(lost_proto::Request::from(at(1.0, 2.0)).to_xml());
-    assert_eq!(["id", "profile"].map(|name| written.attributes("location", name)), [["gps"], ["geodetic-2d"]]);
-}
-
-#[tokio::test]
-async fn a_redirect_is_remembered_for_its_location_until_the_answer_expires() {
-    for (year, times_asked) in [("2999", 2), ("2001", 3)] {
-        let asked = Arc::new(AtomicUsize::new(0));
-        let counted = asked.clone();
-        let guide = stand_in(move |_| {
-            counted.fetch_add(1, Relaxed);
-            format!(r#"<redirect {LOST} target="up.example" source="guide.example"/>"#)
-        });
-        let up = stand_in(move |_| sloppy("").replace("2999", year));
-        let client = Client::builder().pin("up.example".parse().unwrap(), up.parse().unwrap()).build().unwrap();
-        for lat in [1.0, 1.0, 2.0] {
-            client.find_service(&guide.parse().unwrap(), at(lat, 5.5)).await.unwrap();
-        }
-        assert_eq!(asked.load(Relaxed), times_asked);
-    }
-}
-
-#[tokio::test]
-async fn a_relative_http_redirect_is_followed() {
-    use std::io::Write;
-    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
-    let url = format!("http://{}/old/lost", listener.local_addr().unwrap());
-    std::thread::spawn(move || {
-        for mut stream in listener.incoming().flatten().map(std::io::BufReader::new) {
-            let (status, body) = match Http::read(&mut stream).head.starts_with("post /new/lost ") {
-                true => ("200 OK", sloppy("")),
-                false => ("307 Moved\r\nLocation: ../new/lost", String::new()),
-            };
-            let length = body.len();
-            write!(
-                stream.get_mut(),
-                "HTTP/1.1 {status}\r\nConnection: close\r\nContent-Length: {length}\r\n\r\n{body}"
-            )
-            .unwrap();
-        }
-    });
-    let found = Client::builder().build().unwrap().find_service(&url.parse().unwrap(), at(1.0, 2.0)).await.unwrap();
-    assert_eq!(found.mappings[0].uris(), ["sip:up@psap.example"]);
 }
 
 #[test]

@@ -6,7 +6,6 @@ use std::time::Duration;
 use lost_proto::sync::Message;
 use lost_proto::{Limits, Location, Request, Response};
 
-use crate::client::{pidf, sloppy};
 use crate::kit::*;
 
 fn figure(name: &str) -> Vec<u8> {

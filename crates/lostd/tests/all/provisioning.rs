@@ -36,7 +36,7 @@ fn a_file_that_gains_or_loses_a_table_still_replaces_its_layer() {
             .into_iter()
             .chain([("psap.json", psap.as_bytes())])
             .collect();
-        folder.write("zones.zip", crate::files::zipped(&files));
+        folder.write("zones.zip", zipped(&files));
         folder.lostd("import zones.zip --db a.db").exits(0).says(&[&format!("removes the layer {removed}\n")]);
         assert_eq!(route(), user);
     }

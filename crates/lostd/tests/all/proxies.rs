@@ -1,6 +1,5 @@
 //! `POST /route`, and locations as devices send them.
 
-use crate::client::pidf;
 use crate::kit::*;
 
 fn served(features: &[serde_json::Value]) -> (Server, Folder) {

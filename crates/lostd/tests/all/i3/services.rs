@@ -33,7 +33,7 @@ fn a_carrier_learns_which_of_its_addresses_will_stop_being_valid() {
 fn convert(server: &Server, way: &str, location: &str) -> Result<Reply, u16> {
     let inside = &location[location.find('>').unwrap() + 1..location.rfind("</").unwrap()];
     let info = format!(r#"<location-info xmlns="urn:ietf:params:xml:ns:pidf:geopriv10">{inside}</location-info>"#);
-    let pidf = format!(r#"<presence xmlns="urn:ietf:params:xml:ns:pidf">{info}</presence>"#);
+    let pidf = format!(r#"<presence xmlns="urn:ietf:params:xml:ns:pidf"><tuple id="a">{info}</tuple></presence>"#);
     let reply = exchange(&server.address, &post(&format!("/Gcs/v1/{way}"), "", pidf.as_bytes()));
     (reply.status == 200).then(|| Reply(Reply(reply.body).texts("*").concat())).ok_or(reply.status)
 }

@@ -1,13 +1,8 @@
-//! What the tests share: processes, messages, data, and servers in this process.
+//! What the program's tests share, beside `lost-kit`.
 
-mod data;
 mod node;
-mod postgres;
-mod process;
-mod wire;
+mod program;
 
-pub use data::*;
+pub use lost_kit::*;
 pub use node::*;
-pub use postgres::*;
-pub use process::*;
-pub use wire::*;
+pub use program::*;

@@ -7,12 +7,22 @@ mod section_05;
 mod section_08;
 
 use lost_client::Client;
-use lost_proto::signature::sign;
+use lost_proto::signature::{Certificate, SigningKey, sign};
 use lost_proto::sync::{Document, Message};
 use lost_proto::{Limits, Mapping};
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
 use crate::kit::*;
-use crate::signatures::key_pair;
+
+fn key_pair(folder: &Folder, name: &str) -> (SigningKey, Certificate) {
+    if !folder.path(&format!("{name}.pem")).exists() {
+        folder.lostd(&format!("sync keygen {name} --host 127.0.0.1 --ca ca")).exits(0);
+    }
+    let key = PrivateKeyDer::from_pem_file(folder.path(&format!("{name}.key"))).unwrap();
+    let certificate = CertificateDer::from_pem_file(folder.path(&format!("{name}.pem"))).unwrap();
+    (SigningKey::from_der(key.secret_der()).unwrap(), Certificate::from_der(&certificate).unwrap())
+}
 
 /// East has its own half, and believes West about the other half and about Tirol.
 struct Pair {

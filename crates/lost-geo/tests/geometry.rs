@@ -1,13 +1,14 @@
 //! The index and the overlaps, held against slow and simple ways to the same answers.
+#![allow(clippy::unwrap_used)]
 
 use geographiclib_rs::{DirectGeodesic, Geodesic};
-use lost_geo::{Budget, Footprint, Index, Region, Xy, position, repair, xy};
+use lost_geo::{Budget, Footprint, Index, Region, Xy, inner, overlay, position, repair, xy};
 use lost_proto::{ArcBand, Circle, Ellipse, Polygon, Ring, Shape};
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
-use crate::kit::star;
+use lost_kit::star;
 
 /// Coordinates are multiples of this, so that products of them are exact.
 const STEP: f64 = 1.0 / 4096.0;
@@ -38,7 +39,7 @@ fn edges(polygons: &[Polygon]) -> impl Iterator<Item = [Xy; 2]> {
 }
 
 /// Counts the edges that a ray crosses.
-pub fn holds(polygons: &[Polygon], [x, y]: Xy) -> bool {
+fn holds(polygons: &[Polygon], [x, y]: Xy) -> bool {
     let mut is_inside = false;
     for [a, b] in edges(polygons) {
         let side = (b[0] - a[0]) * (y - a[1]) - (b[1] - a[1]) * (x - a[0]);
@@ -76,7 +77,7 @@ fn the_grid_agrees_with_the_rings_beside_edges_at_every_scale() {
         let region = |number: usize| {
             let centre = centre.map(|degrees: f64| degrees + reach * random.random_range(-1.0..1.0));
             let ring = match number % 4 {
-                0 => crate::kit::ring([centre[0], centre[1], centre[0] + reach / 3.0, centre[1] + reach / 3.0]),
+                0 => lost_kit::ring([centre[0], centre[1], centre[0] + reach / 3.0, centre[1] + reach / 3.0]),
                 kind => star(&mut random, centre, reach / [0.0, 1.0, 3.0, 20.0][kind], [0, 3, 400, 12][kind]),
             };
             Region::new(repair(vec![vec![ring]]).polygons)
@@ -151,4 +152,42 @@ fn a_ring_that_crosses_itself_is_repaired_and_reported() {
     let repaired = repair(vec![vec![vec![[0.0, 0.0], [2.0, 2.0], [2.0, 0.0], [0.0, 2.0]]]]);
     assert!(repaired.defect.is_some());
     assert_eq!([[0.2, 1.0], [1.8, 1.0], [1.0, 0.2]].map(|point| holds(&repaired.polygons, point)), [true, true, false]);
+}
+
+#[test]
+fn simple_pieces_are_small_valid_and_inside_and_keep_most_of_a_plain_shape() {
+    let mut random = StdRng::seed_from_u64(5);
+    for round in 0..60 {
+        let (most, waves) = ([4, 9, 64][round % 3], random.random_range(3.0..60.0_f64).round());
+        let wavy = |at: u32| {
+            let angle = std::f64::consts::TAU * f64::from(at) / 500.0;
+            let length = 0.3 + 0.02 * (waves * angle).sin();
+            [10.0 + length * angle.cos(), 50.0 + length * angle.sin()]
+        };
+        let is_plain = round % 2 == 0;
+        let mut rings =
+            vec![if is_plain { (0..500).map(wavy).collect() } else { star(&mut random, [10.0, 50.0], 0.3, 90) }];
+        for _ in 0..[0, 1, 0, 25, 2][round % 5] {
+            let centre = [10.0, 50.0].map(|degrees: f64| degrees + random.random_range(-0.15..0.15));
+            rings.push(star(&mut random, centre, 0.01, 12));
+        }
+        let whole = Region::new(repair(vec![rings]).polygons);
+        let pieces = inner::pieces(whole.polygons(), most);
+        for piece in pieces.chunks(1) {
+            assert!(
+                inner::vertex_count(piece) <= most && overlay::difference(piece, whole.polygons()).is_empty(),
+                "{round}"
+            );
+            let corners = piece[0].rings().map(|ring| ring.positions().iter().copied().map(xy).collect()).collect();
+            assert_eq!(repair(vec![corners]).defect, None);
+        }
+        let share = pieces.iter().map(|piece| Region::new(vec![piece.clone()]).area()).sum::<f64>() / whole.area();
+        assert!(share < 1.0 && (share > 0.75 || most < 64 || !is_plain), "{round}: {share}");
+        for _ in 0..50 {
+            let place = [10.0, 50.0].map(|degrees: f64| degrees + random.random_range(-0.3..0.3));
+            let square = inner::square_round(whole.polygons(), &lost_geo::Bounds::at(place));
+            assert_eq!(square.is_some(), holds(whole.polygons(), place));
+            assert!(overlay::difference(&square, whole.polygons()).is_empty());
+        }
+    }
 }

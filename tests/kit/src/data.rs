@@ -1,10 +1,10 @@
 //! Invented boundaries and addresses.
 
+use std::io::Write;
+
 use rand::RngExt;
 use rand::rngs::StdRng;
 use serde_json::{Value, json};
-
-use super::{Folder, Server};
 
 /// West, south, east and north.
 pub type Corners = [f64; 4];
@@ -66,21 +66,6 @@ pub fn two_halves() -> String {
     collection(&[zone("west", "sos", WEST), zone("east", "sos", EAST)])
 }
 
-/// Two halves with a campus in the west, police in the east, and two civic boundaries.
-pub fn town() -> Server {
-    let features = [
-        with(zone("west", "sos", WEST), "displayName=West <&> \"End\",lang=de,serviceNumber=112,sourceId=w1"),
-        zone("east", "sos", EAST),
-        zone("campus", "sos", [10.02, 50.02, 10.03, 50.03]),
-        zone("police", "sos.police", EAST),
-        zone("advice", "counseling", WEST),
-        coverage("north.example", [10.0, 51.0, 10.2, 51.1]),
-        civic_zone("hessen", "country=DE,A1=Hessen"),
-        civic_zone("kassel", "country=DE,A1=Hessen,A3=Kassel"),
-    ];
-    Folder::with("town.geojson", collection(&features)).serve("town.geojson --name town.example")
-}
-
 pub const ADDRESSES: &str = "\
 country,A1,A3,PRD,RD,STS,HNO,UNIT,PC,lat,lon
 US,VT,Alder,,Maple,Street,10,,05001,50.05,10.05
@@ -92,3 +77,12 @@ US,VT,Alder,,7th,Street,3,,05001,50.08,10.15
 US,VT,Alder,,Église,Street,4,,05001,50.09,10.15
 US,VT,Birch,,Maple,Street,10,,05002,50.01,10.15
 ";
+
+pub fn zipped(files: &[(&str, &[u8])]) -> Vec<u8> {
+    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    for (name, content) in files {
+        archive.start_file(*name, zip::write::SimpleFileOptions::default()).unwrap();
+        archive.write_all(content).unwrap();
+    }
+    archive.finish().unwrap().into_inner()
+}

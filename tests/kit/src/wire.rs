@@ -160,3 +160,18 @@ impl Reply {
         tokens.split_whitespace().map(|token| token.rsplit(':').next().unwrap()).collect::<Vec<_>>().join(" ")
     }
 }
+
+pub fn sloppy(boundary: &str) -> String {
+    format!(
+        "<findServiceResponse {LOST}>\n<mapping expires='2999-12-21 03:32:22.820014+00:00' lastUpdated='2020-01-01T00:00:00-00:0' \
+         source='up.example' sourceId='1'><service>urn:service:sos</service>{boundary}\n<uri> sip:up@psap.example </uri></mapping>\
+         </findServiceResponse>"
+    )
+}
+
+pub fn pidf(location: &str) -> String {
+    let inside = &location[location.find('>').unwrap() + 1..location.rfind("</").unwrap()];
+    format!(
+        r#"<presence xmlns="urn:ietf:params:xml:ns:pidf" xmlns:gp="urn:ietf:params:xml:ns:pidf:geopriv10" xmlns:gml="http://www.opengis.net/gml" xmlns:gs="http://www.opengis.net/pidflo/1.0" entity="pres:caller@phone.example"><tuple id="a"><status><gp:geopriv><gp:location-info>{inside}</gp:location-info></gp:geopriv></status></tuple></presence>"#
+    )
+}

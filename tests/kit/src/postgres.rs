@@ -15,7 +15,11 @@ impl Postgres {
     pub fn new() -> Self {
         let postgres = Self { folder: Folder::with("password", PASSWORD), port: free_port() };
         let folder = &postgres.folder;
-        folder.lostd("sync keygen a.example --host localhost --ca ca").exits(0);
+        let issued = "-CA ca.pem -CAkey ca.key -addext subjectAltName=DNS:localhost -addext basicConstraints=CA:FALSE";
+        for (name, more) in [("ca", ""), ("a.example", issued)] {
+            let files = format!("-subj /CN={name} -keyout {name}.key -out {name}.pem");
+            folder.run("openssl", &format!("req -x509 -nodes -newkey rsa:2048 {files} {more}")).exits(0);
+        }
         std::fs::set_permissions(folder.path(""), std::fs::Permissions::from_mode(0o700)).unwrap();
         if rustix::process::geteuid().is_root() {
             folder.run("chown", "-R postgres .").exits(0);

@@ -1,4 +1,6 @@
 //! XML signatures on mappings: what such code gets wrong, and both directions against `xmlsec1`.
+#![cfg(feature = "signatures")]
+#![allow(clippy::unwrap_used)]
 
 use jiff::{SignedDuration, Timestamp};
 use lost_proto::signature::{Certificate, Error, SigningKey, sign, verify};
@@ -7,11 +9,13 @@ use lost_proto::{Limits, Mapping};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
-use crate::kit::*;
+use lost_kit::*;
 
-pub fn key_pair(folder: &Folder, name: &str) -> (SigningKey, Certificate) {
+fn key_pair(folder: &Folder, name: &str) -> (SigningKey, Certificate) {
     if !folder.path(&format!("{name}.pem")).exists() {
-        folder.lostd(&format!("sync keygen {name} --host 127.0.0.1 --ca ca")).exits(0);
+        let made = rcgen::generate_simple_self_signed([name.into()]).unwrap();
+        folder.write(&format!("{name}.pem"), made.cert.pem());
+        folder.write(&format!("{name}.key"), made.signing_key.serialize_pem());
     }
     let key = PrivateKeyDer::from_pem_file(folder.path(&format!("{name}.key"))).unwrap();
     let certificate = CertificateDer::from_pem_file(folder.path(&format!("{name}.pem"))).unwrap();

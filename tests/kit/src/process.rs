@@ -1,4 +1,4 @@
-//! Runs `lostd` and other programs in a folder of their own, on loopback.
+//! Runs programs in a folder of their own, on loopback.
 
 use std::fs::File;
 use std::net::TcpListener;
@@ -9,10 +9,6 @@ use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
-
-use super::{Reply, exchange, post};
-
-pub const LOSTD: &str = env!("CARGO_BIN_EXE_lostd");
 
 pub fn repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path).canonicalize().unwrap()
@@ -109,23 +105,13 @@ impl Folder {
         self.finish(self.command(program, arguments))
     }
 
-    pub fn lostd(&self, arguments: &str) -> Ran {
-        self.run(LOSTD, arguments)
-    }
-
     pub fn spawn(&self, mut command: Command) -> Process {
         let log = tempfile::NamedTempFile::new().unwrap();
         let output = File::options().append(true).open(log.path()).unwrap();
         command.stdout(output.try_clone().unwrap()).stderr(output);
         Process { child: command.spawn().unwrap_or_else(|cause| panic!("{command:?}: {cause}")), log }
     }
-
-    pub fn serve(&self, arguments: &str) -> Server {
-        Server::new(self.spawn(self.command(LOSTD, &format!("serve {ON_FREE_PORTS} {arguments}"))))
-    }
 }
-
-pub const ON_FREE_PORTS: &str = "--threads 1 --listen 127.0.0.1:0 --admin-listen 127.0.0.1:0";
 
 /// Ends when it is dropped.
 pub struct Process {
@@ -165,41 +151,5 @@ impl Drop for Process {
             self.signal(Signal::TERM);
             self.wait();
         }
-    }
-}
-
-pub struct Server {
-    pub process: Process,
-    /// The host and port of each listener.
-    pub address: String,
-    pub admin: String,
-}
-
-impl Server {
-    pub fn new(mut process: Process) -> Self {
-        process.wait_for("metrics on http://");
-        let output = process.output();
-        let after = |words: &str| output.split(words).nth(1).unwrap().split('/').next().unwrap().to_owned();
-        Self { address: after(" on http://"), admin: after("metrics on http://"), process }
-    }
-
-    pub fn url(&self) -> String {
-        format!("http://{}/", self.address)
-    }
-
-    pub fn ask(&self, body: impl AsRef<[u8]>) -> Reply {
-        Reply::new(exchange(&self.address, &post("/", "", body.as_ref())))
-    }
-
-    pub fn admin(&self, method_and_path: &str, headers: &str, body: &str) -> super::Http {
-        let head = format!("{method_and_path} HTTP/1.1\r\nHost: localhost\r\n{headers}Content-Length: {}", body.len());
-        exchange(&self.admin, format!("{head}\r\n\r\n{body}").as_bytes())
-    }
-
-    /// The sum of the samples that begin with `name`.
-    pub fn metric(&self, name: &str) -> f64 {
-        let text = self.admin("GET /metrics", "", "").body;
-        let values = text.lines().filter(|line| line.starts_with(name)).map(|line| line.rsplit(' ').next().unwrap());
-        values.map(|value| value.parse::<f64>().unwrap()).reduce(|sum, value| sum + value).expect(name)
     }
 }
