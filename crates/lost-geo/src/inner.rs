@@ -96,7 +96,7 @@ fn shrunk(whole: &Polygon, stretches: usize) -> Vec<Polygon> {
     let rings: Vec<Vec<Xy>> = whole.rings().map(|ring| ring.positions().iter().copied().map(xy).collect()).collect();
     let stretch = |&(_, ring, from, to): &(u64, usize, usize, usize)| Stretch::of(&rings[ring], from, to);
     // The bits of an area sort as it does.
-    let entry = |ring, from, to| (Stretch::of(&rings[ring][..], from, to).area.to_bits(), ring, from, to);
+    let entry = |ring: usize, from, to| (Stretch::of(&rings[ring][..], from, to).area.to_bits(), ring, from, to);
     let mut all: BinaryHeap<_> = rings.iter().enumerate().map(|(at, ring)| entry(at, 0, ring.len() - 1)).collect();
     while let Some(widest @ (_, ring, from, to)) = all.peek().copied()
         && all.len() < stretches.max(4)
