@@ -85,14 +85,7 @@ pub fn request(input: &[u8]) {
                 .iter()
                 .for_each(|whole| assert_sound(&whole.to_xml()));
             match ATLAS.answer(&request, *NOW, Effort::Full).expect("full effort answers") {
-                Answer::Reply(response) => {
-                    let mut direct = String::new();
-                    if matches!(&request, Request::FindService(query) if ATLAS.answer_directly(query, *NOW, &mut direct).is_some())
-                    {
-                        assert_eq!(direct, response.to_xml());
-                    }
-                    response
-                }
+                Answer::Reply(response) => response,
                 Answer::Refer(_) => return,
             }
         }

@@ -35,9 +35,7 @@ pub fn run(db: &str, cases: &[(&str, &str)]) -> Result<Value> {
     let answer = |case: &(&str, &str)| {
         reply.clear();
         let request = read(case).ok()?;
-        let is_done =
-            matches!(&request, Request::FindService(query) if atlas.answer_directly(query, now, &mut reply).is_some());
-        if !is_done && let Ok(Answer::Reply(response)) = atlas.answer(&request, now, Effort::Full) {
+        if let Ok(Answer::Reply(response)) = atlas.answer(&request, now, Effort::Full) {
             response.write_xml(&mut reply);
         }
         Some(black_box(&reply).len())

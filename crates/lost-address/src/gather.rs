@@ -8,9 +8,9 @@ use lost_proto::CivicElement::{self, *};
 use smallvec::SmallVec;
 
 use crate::PlaceGrade::{self, *};
-use crate::index::{AddressIndex, By, Details, Place, PlaceRef};
+use crate::index::{AddressIndex, By, Details, Place, PlaceRef, initial_in};
 use crate::read::{PlaceName, postal_code};
-use crate::text::{EMPTY, Plain, Symbol, exact_of, is_within};
+use crate::text::{EMPTY, Plain, Symbol, exact_of, is_within, symbol};
 
 /// The elements of an address that say where to look, in the form for routing.
 #[derive(Clone, Copy, Default)]
@@ -51,7 +51,7 @@ pub(crate) struct Area<'a> {
 
 #[derive(Default)]
 pub(crate) struct Reach<'a> {
-    pub areas: SmallVec<[Area<'a>; 8]>,
+    pub areas: SmallVec<[Area<'a>; 12]>,
     /// The postal community and the code that a record is held against.
     community: Symbol,
     code: Symbol,
@@ -92,6 +92,10 @@ impl<'q> Whereabouts<'q> {
         self.state.iter().zip(place.state).all(|(&asked, held)| agree(asked, held) != Some(false))
     }
 
+    fn is_around(&self, place: &Place) -> bool {
+        self.is_in_state(place) && self.is_in_county(place) != Some(false)
+    }
+
     /// None when either has no county.
     fn is_in_county(&self, place: &Place) -> Option<bool> {
         agree(self.county.key, place.county.key).map(|_| self.county.may_be(place.county))
@@ -108,19 +112,20 @@ struct Gatherer<'a, 'b> {
     index: &'a AddressIndex,
     asked: &'b Whereabouts<'b>,
     budget: &'b mut Budget,
-    reach: Reach<'a>,
+    reach: &'b mut Reach<'a>,
 }
 
 impl AddressIndex {
-    pub(crate) fn gather(&self, asked: &Whereabouts<'_>, budget: &mut Budget) -> Result<Reach<'_>, Exhausted> {
-        let reach =
-            Reach { code: asked.code, is_in_county: !asked.county.is_empty(), is_whole: true, ..Reach::default() };
-        let mut gatherer = Gatherer { index: self, asked, budget, reach };
+    pub(crate) fn gather(&self, asked: &Whereabouts<'_>, budget: &mut Budget) -> Result<Box<Reach<'_>>, Exhausted> {
+        let mut reach = Box::<Reach<'_>>::default();
+        (reach.code, reach.is_in_county, reach.is_whole) = (asked.code, !asked.county.is_empty(), true);
+        let mut gatherer = Gatherer { index: self, asked, budget, reach: &mut reach };
         match asked.town.is_empty() {
             false => gatherer.by_town()?,
             true => gatherer.without_town()?,
         }
-        Ok(gatherer.finish())
+        gatherer.finish();
+        Ok(reach)
     }
 
     /// The places of the address's county, or else its state, and those that name none.
@@ -136,7 +141,7 @@ impl AddressIndex {
             (county, _) => listed(By::County, county).collect(),
         };
         budget.spend(8 * places.len())?;
-        places.retain(|place| asked.is_in_state(place.own) && asked.is_in_county(place.own) != Some(false));
+        places.retain(|place| asked.is_around(place.own));
         Ok(places)
     }
 
@@ -149,7 +154,7 @@ impl AddressIndex {
         budget: &mut Budget,
     ) -> Result<bool, Exhausted> {
         let before = reach.areas.len();
-        let mut gatherer = Gatherer { index: self, asked, budget, reach: std::mem::take(reach) };
+        let mut gatherer = Gatherer { index: self, asked, budget, reach };
         if !asked.town.is_empty() && agree(asked.community, asked.town.key) == Some(false) {
             gatherer.reach.community = asked.community;
             gatherer.add(By::Community, asked.community, Tie::Post)?;
@@ -161,23 +166,26 @@ impl AddressIndex {
                 contradictions: 0,
             }));
         }
-        *reach = gatherer.finish();
+        gatherer.finish();
         Ok(reach.areas.len() > before || reach.community == asked.community && asked.community != EMPTY)
     }
 }
 
-impl<'a> Gatherer<'a, '_> {
-    fn listed(&mut self, by: By, value: Symbol) -> Result<SmallVec<[PlaceRef<'a>; 4]>, Exhausted> {
-        let listed = self.index.places_by(by, value);
+impl<'a, 'b> Gatherer<'a, 'b> {
+    #[inline]
+    fn listed(&mut self, by: By, value: Symbol) -> Result<impl Iterator<Item = PlaceRef<'a>> + use<'a, 'b>, Exhausted> {
+        let (listed, asked) = (self.index.places_by(by, value), self.asked);
         self.budget.spend(8 * listed.len())?;
-        Ok(listed.filter(|place| self.asked.is_in_state(place.own)).collect())
+        Ok(listed.filter(move |place| asked.is_in_state(place.own)))
     }
 
     /// Says whether there were any.
     fn add(&mut self, by: By, value: Symbol, tie: Tie) -> Result<bool, Exhausted> {
-        let places = if value == EMPTY { SmallVec::new() } else { self.listed(by, value)? };
-        places.iter().for_each(|&place| self.push(place, tie));
-        Ok(!places.is_empty())
+        let before = self.reach.areas.len();
+        if value != EMPTY {
+            self.listed(by, value)?.for_each(|place| self.push(place, tie));
+        }
+        Ok(self.reach.areas.len() > before)
     }
 
     fn push(&mut self, place: PlaceRef<'a>, tie: Tie) {
@@ -196,7 +204,9 @@ impl<'a> Gatherer<'a, '_> {
         let is_community = self.add(By::Community, asked.town.key, Tie::Post)?;
         let is_known = self.named().next().is_some() || is_village || is_community;
         let has_code = self.add(By::Code, asked.code, Tie::Post)?;
-        self.reach.town_codes = self.named().flat_map(|place| &place.codes).copied().collect();
+        for area in self.reach.areas.iter().filter(|area| area.tie == Tie::Town) {
+            self.reach.town_codes.extend_from_slice(&area.place.own.codes);
+        }
         self.reach.is_code_unknown = !has_code && self.reach.has_town();
         if !is_known {
             self.add_alike()?;
@@ -221,7 +231,7 @@ impl<'a> Gatherer<'a, '_> {
 
     fn add_towns(&mut self) -> Result<(), Exhausted> {
         let (asked, spelled) = (self.asked.town, exact_of(Some(A3), self.asked.town_text));
-        let places = self.listed(By::Town, asked.key)?;
+        let places: SmallVec<[_; 4]> = self.listed(By::Town, asked.key)?.collect();
         let name = |place: &Place| if place.town.is_empty() { place.county } else { place.town };
         let has_kind = places.iter().any(|place| name(place.own).kinds == asked.kinds);
         let is_spelled_so = |place: &&PlaceRef<'_>| place.own.exact[3] == spelled;
@@ -254,21 +264,30 @@ impl<'a> Gatherer<'a, '_> {
             .flat_map(|start| (start + 1..=words).map(move |end| start..end))
             .filter(|part| part.len() < plain.len())
         {
-            let text = part.map(|at| plain.token(at)).collect::<Vec<_>>().join(" ");
             self.budget.spend(200)?;
-            self.add(By::Town, vocabulary.place(&text).key, Tie::Alike)?;
+            self.add(By::Town, symbol(&*vocabulary.place_text(&plain, part).0), Tie::Alike)?;
         }
         let alike = self.reach.areas.iter().filter(|area| area.tie == Tie::Alike);
         self.reach.town_codes.extend(alike.flat_map(|area| &area.place.own.codes).copied());
-        let asked = vocabulary.place_text(self.asked.town_text).0;
+        let asked = vocabulary.place_text(&plain, 0..plain.len()).0;
         if self.reach.areas.iter().all(|area| area.tie != Tie::Alike) && asked.len() >= 4 {
-            let mut places = self.index.places_around(self.asked, self.budget)?;
-            places.retain(|place| {
+            let is_alike = |place: &PlaceRef<'_>| {
                 let town = &place.own.town_text;
                 town.chars().next() == asked.chars().next()
                     && town.len() >= 5
                     && is_within(&asked, town, 1 + usize::from(town.len() >= 10))
-            });
+            };
+            let mut places = SmallVec::<[_; 16]>::new();
+            match self.asked.state[1] {
+                EMPTY => places.extend(self.index.places_around(self.asked, self.budget)?.into_iter().filter(is_alike)),
+                state => {
+                    for state in [state, EMPTY] {
+                        let listed = self.index.places_by(By::Initial, initial_in(state, &asked));
+                        self.budget.spend(8 * listed.len())?;
+                        places.extend(listed.filter(is_alike).filter(|place| self.asked.is_around(place.own)));
+                    }
+                }
+            }
             places.into_iter().for_each(|place| self.push(place, Tie::Alike));
         }
         Ok(())
@@ -307,10 +326,10 @@ impl<'a> Gatherer<'a, '_> {
         }
         (self.reach.community, self.reach.is_by_post) = (asked.community, true);
         let is_community = self.add(By::Community, asked.community, Tie::Post)?;
-        if !is_community && self.listed(By::Town, asked.community)?.iter().any(|_| asked.community != EMPTY) {
+        if !is_community && self.listed(By::Town, asked.community)?.any(|_| asked.community != EMPTY) {
             // The data has no postal communities, so this is all that A3 would have told.
             let town = PlaceName { key: asked.community, kinds: 0 };
-            self.reach = self.index.gather(&Whereabouts { town, community: EMPTY, ..*asked }, self.budget)?;
+            *self.reach = *self.index.gather(&Whereabouts { town, community: EMPTY, ..*asked }, self.budget)?;
             return Ok(());
         }
         self.add(By::Town, asked.community, Tie::Namesake)?;
@@ -331,10 +350,13 @@ impl<'a> Gatherer<'a, '_> {
     }
 
     /// Keeps each place's strongest tie, and counts what it contradicts of the names that we know.
-    fn finish(self) -> Reach<'a> {
-        let (asked, mut reach) = (self.asked, self.reach);
-        reach.areas.sort_by_key(|area| (area.place.id, area.tie as u8));
+    fn finish(self) {
+        let (asked, reach) = (self.asked, self.reach);
+        reach.areas.sort_unstable_by_key(|area| (area.place.id, area.tie as u8));
         reach.areas.dedup_by_key(|area| area.place.id);
+        if asked.parts == [EMPTY; 2] && asked.county.is_empty() {
+            return;
+        }
         let is_known = |part: Symbol, level: usize| {
             part != EMPTY && reach.areas.iter().any(|area| area.place.own.parts[level] == part)
         };
@@ -348,7 +370,6 @@ impl<'a> Gatherer<'a, '_> {
             let county = knows_county && asked.is_in_county(area.place.own) == Some(false);
             area.contradictions = asked.parts.into_iter().zip(known).filter(differs).count() as u8 + u8::from(county);
         }
-        reach
     }
 }
 
@@ -389,7 +410,8 @@ impl Reach<'_> {
     /// Whether no record of a place can be better than `nearby`.
     pub fn is_only_nearby(&self, area: &Area<'_>) -> bool {
         let place = area.place.own;
-        area.tie >= Tie::Alike && !place.codes.contains(&self.code) && !place.communities.contains(&self.community)
+        let has_code = || self.code != EMPTY && place.codes.contains(&self.code);
+        area.tie >= Tie::Alike && !has_code() && !place.communities.contains(&self.community)
     }
 
     /// Whether the address names a town that we have.

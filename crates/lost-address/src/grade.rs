@@ -40,6 +40,11 @@ pub(crate) fn slips_allowed(length: usize) -> usize {
 
 /// The rules in their order. `leeway` allows that many more slips than routing does.
 pub(crate) fn grade(asked: &Name, held: &Name, leeway: usize) -> Option<Likeness> {
+    grade_up_to(Misspelt, asked, held, leeway)
+}
+
+/// The same for a caller that has no use for a grade past `worst`, and may be given one or none.
+pub(crate) fn grade_up_to(worst: StreetGrade, asked: &Name, held: &Name, leeway: usize) -> Option<Likeness> {
     if asked.key == held.key {
         return Some(Same.into());
     }
@@ -47,10 +52,12 @@ pub(crate) fn grade(asked: &Name, held: &Name, leeway: usize) -> Option<Likeness
     {
         return None;
     }
-    if grid_line(asked).zip(grid_line(held)).is_some_and(|(own, others)| own != others) {
+    if grid_line(asked).is_some_and(|own| grid_line(held).is_some_and(|others| own != others)) {
         return None;
     }
-    let (own, others) = (parts(asked), parts(held));
+    let (mut own, mut others) = (Parts::new(), Parts::new());
+    add_parts(asked, &mut own);
+    add_parts(held, &mut others);
     let pairs = || own.iter().flat_map(|a| others.iter().map(move |b| (a, b)));
     let equal = pairs().filter_map(|(a, b)| {
         let grade = a.equals(b)?.max(outside(a, b)?);
@@ -59,7 +66,7 @@ pub(crate) fn grade(asked: &Name, held: &Name, leeway: usize) -> Option<Likeness
         Some(Likeness { grade, weight: if is_twofold { Weight::Twofold } else { Weight::Full } })
     });
     let equal = equal.min();
-    if equal.is_some_and(|equal| equal.grade <= Cut) {
+    if worst < Cut || equal.is_some_and(|equal| equal.grade <= Cut) {
         return equal;
     }
     let cut = pairs().filter_map(|(a, b)| {
@@ -67,9 +74,17 @@ pub(crate) fn grade(asked: &Name, held: &Name, leeway: usize) -> Option<Likeness
         outside(a, b).filter(|&grade| grade <= Cut).map(|_| Likeness { grade: Cut, weight })
     });
     let slips = || {
-        let by_forms = pairs().filter_map(|(a, b)| slip(a, b, [a.text, b.text], leeway));
+        let [mine, theirs] =
+            [(asked, &own), (held, &others)].map(|(name, parts)| name.spelled.len().max(parts[0].text.len()));
+        let length = if mine.abs_diff(theirs) <= 1 { mine.max(theirs) } else { mine.min(theirs) };
+        let most = (leeway + slips_allowed(length)).max(1);
+        let slip = |a: &Part<'_>, b: &Part<'_>, texts @ [x, y]: [&str; 2]| {
+            (x.len().abs_diff(y.len()) <= 2 + leeway && is_within(x, y, most))
+                .then(|| slip(a, b, texts, length, leeway))?
+        };
+        let by_forms = pairs().filter_map(|(a, b)| slip(a, b, [a.text, b.text]));
         // Mq Auburn is nearer to Mt Auburn than to Mount Auburn, and Thrid is like Third but not like 3.
-        let by_spelling = slip(&own[0], &others[0], [&asked.spelled, &held.spelled], leeway);
+        let by_spelling = slip(&own[0], &others[0], [&asked.spelled, &held.spelled]);
         by_forms.chain(by_spelling).min().map(|weight| Likeness { grade: Misspelt, weight })
     };
     [cut.min(), equal, slips()].into_iter().flatten().min_by_key(|likeness| (likeness.weight, likeness.grade))
@@ -94,21 +109,25 @@ struct Part<'a> {
 }
 
 /// The core, and then the core with its neighbours: Hill is the type of "Maple Hill", and part of "Maple Hill Road".
-fn parts(name: &Name) -> ArrayVec<Part<'_>, 9> {
-    let (core, mut parts) = (name.core(), ArrayVec::new());
+fn add_parts<'a>(name: &'a Name, parts: &mut Parts<'a>) {
+    let core = name.core();
     for start in (if name.has(Kind::Class) { core.start } else { core.start.saturating_sub(2) }..=core.start).rev() {
         for end in core.end..=name.len().min(core.end + 2) {
             parts.push(Part { name, inner: start..end, text: name.run(start..end) });
         }
     }
-    parts
 }
 
+type Parts<'a> = ArrayVec<Part<'a>, 9>;
 type Words<'a> = ArrayVec<Word<'a>, 34>;
 
 impl<'a> Part<'a> {
     fn without(&self, kinds: &[Kind]) -> impl DoubleEndedIterator<Item = Word<'a>> + Clone {
         self.name.words(self.inner.clone()).filter(move |word| !kinds.contains(&word.kind))
+    }
+
+    fn identifiers(&self) -> impl Iterator<Item = &'a str> {
+        self.name.words(self.inner.clone()).filter(|word| word.kind == Kind::Identifier).map(|word| word.text)
     }
 
     fn outer(&self) -> impl Iterator<Item = Word<'a>> + Clone {
@@ -120,16 +139,17 @@ impl<'a> Part<'a> {
     fn equals(&self, other: &Self) -> Option<StreetGrade> {
         let is_equal_without = |kinds: &[Kind]| {
             let letters = |word: Word<'a>| word.text.bytes();
-            (self.name.has(kinds[0]) || other.name.has(kinds[0]))
-                && self.without(kinds).flat_map(letters).eq(other.without(kinds).flat_map(letters))
+            self.without(kinds).flat_map(letters).eq(other.without(kinds).flat_map(letters))
         };
-        if self.text == other.text || is_equal_without(&[Kind::Particle]) {
+        let has = |kind| self.name.has(kind) || other.name.has(kind);
+        if self.text == other.text || has(Kind::Particle) && is_equal_without(&[Kind::Particle]) {
             return Some(Shortened);
         }
-        is_equal_without(&[Kind::Title, Kind::Particle]).then_some(Cut)
+        (has(Kind::Title) && is_equal_without(&[Kind::Title, Kind::Particle])).then_some(Cut)
     }
 
     /// Whether it is the other with leading names left out, or with words abbreviated.
+    #[inline]
     fn cut_from(&self, whole: &Self) -> Option<Weight> {
         let (own, others) = (self.name.core(), whole.name.core());
         let has_type = [self.inner.end > own.end, whole.inner.end > others.end];
@@ -154,8 +174,9 @@ impl<'a> Part<'a> {
         {
             return None;
         }
-        let [short, long]: [Words<'_>; 2] =
-            [self, whole].map(|part| part.without(&[Kind::Particle, Kind::Title]).collect());
+        let (mut short, mut long) = (Words::new(), Words::new());
+        short.extend(self.without(&[Kind::Particle, Kind::Title]));
+        long.extend(whole.without(&[Kind::Particle, Kind::Title]));
         if are_initials(&short, &long) || are_initials(&long, &short) {
             return Some(Weight::Full);
         }
@@ -163,28 +184,13 @@ impl<'a> Part<'a> {
     }
 }
 
-/// Whether one text is a slip for another, if the words round two parts allow that.
-#[inline]
-fn slip(asked: &Part<'_>, held: &Part<'_>, [a, b]: [&str; 2], leeway: usize) -> Option<Weight> {
-    if a.len().abs_diff(b.len()) > 2 + leeway {
-        return None;
-    }
-    let [own, others] = [asked, held].map(|part| part.name.spelled.len().max(part.name.run(part.name.core()).len()));
-    let length = if own.abs_diff(others) <= 1 { own.max(others) } else { own.min(others) };
+/// What a slip between two texts counts for, if the words round their parts allow it. `length` is that of the names.
+fn slip(asked: &Part<'_>, held: &Part<'_>, [a, b]: [&str; 2], length: usize, leeway: usize) -> Option<Weight> {
     let allowed = leeway + slips_allowed(length);
-    if !is_within(a, b, allowed.max(1)) {
-        return None;
-    }
     // A number or a letter that was written as one is never taken for another.
-    let identifiers = |part: &Part<'_>| {
-        part.name
-            .words(part.inner.clone())
-            .filter(|word| word.kind == Kind::Identifier)
-            .map(|word| word.text.to_owned())
-            .collect::<Vec<_>>()
-    };
-    let is_spelled_out = identifiers(asked).is_empty() && b.len() >= 5 && b.is_ascii() && !held.name.has_marks;
-    if identifiers(asked) != identifiers(held) && !is_spelled_out {
+    let is_spelled_out =
+        || asked.identifiers().next().is_none() && b.len() >= 5 && b.is_ascii() && !held.name.has_marks;
+    if !asked.identifiers().eq(held.identifiers()) && !is_spelled_out() {
         return None;
     }
     let is_whole = asked.outer().eq(held.outer());
@@ -289,6 +295,8 @@ fn outside(asked: &Part<'_>, held: &Part<'_>) -> Option<StreetGrade> {
     Some(grade.max(if is_cut { Cut } else { Shortened }))
 }
 
+pub(crate) type Letters = [u32; 2];
+
 /// The letters of a name, which rule most others out without a look at them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Sieve {
@@ -320,10 +328,20 @@ impl Sieve {
         }
     }
 
-    /// Whether a record's name may be this one shortened.
+    /// All that [`Self::near`] needs of a record's.
+    pub fn letters(&self) -> Letters {
+        [self.core, self.all]
+    }
+
+    /// Which of some records' names may be this one shortened. Few are, so they are looked at eight at a time.
     #[inline]
-    pub fn may_be_near(&self, held: &Self) -> bool {
-        self.core & !held.all == 0 && held.core & !self.all == 0
+    pub fn near(self, held: &[Letters]) -> impl Iterator<Item = usize> {
+        let is_near = move |&[core, all]: &Letters| (self.core & !all) | (core & !self.all) == 0;
+        let likely = held.chunks(8).enumerate().filter(move |(_, some)| match <&[Letters; 8]>::try_from(*some) {
+            Ok(eight) => eight.iter().fold(false, |any, own| any | is_near(own)),
+            Err(_) => true,
+        });
+        likely.flat_map(move |(at, some)| (8 * at..).zip(some).filter(move |(_, own)| is_near(own)).map(|(at, _)| at))
     }
 
     /// Whether it may have any grade at all.

@@ -24,7 +24,7 @@ mod validate;
 mod vocabulary;
 
 pub use index::{AddressIndex, Flaw, Located, Segment, SegmentBuilder, SetId};
-pub use matcher::{Depth, Explained, Match};
+pub use matcher::{Depth, Explained, Match, Town, TownId};
 pub use rank::{Grades, NumberGrade, PlaceGrade, StreetGrade};
 pub use read::{NO_NUMBER, PlaceName, split_number};
 pub use record::{ADDITIONAL_DATA, Group, NumberRange, Parity, Period, covers, one_line, pack, unpack};

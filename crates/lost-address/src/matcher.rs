@@ -57,21 +57,53 @@ pub struct Explained {
     pub spot: Xy,
 }
 
+/// All the records that one layer has for one place, at one moment.
+#[derive(Clone, Copy)]
+pub struct Town<'a>(PlaceRef<'a>, i64);
+
+/// Within one index, towns with the same have the same records.
+pub type TownId = ((u32, u32), usize);
+
+impl<'a> Town<'a> {
+    pub fn id(self) -> TownId {
+        (self.0.id, self.0.own.changes.partition_point(|&moment| moment <= self.1))
+    }
+
+    /// The most records that it has at any moment.
+    pub fn size(self) -> usize {
+        self.0.streets().map(StreetRef::size).sum()
+    }
+
+    pub fn spots(self, offset: f64) -> impl Iterator<Item = Xy> + use<'a> {
+        self.0.streets().flat_map(move |street| street.sites(self.1)).flat_map(move |site| site.spots(offset))
+    }
+}
+
 impl AddressIndex {
-    #[inline]
+    /// A match is large, so it is built where it stays.
     pub fn find(
         &self,
         address: &CivicAddress,
         at: i64,
         depth: Depth,
         budget: &mut Budget,
-    ) -> Result<Match<'_>, Exhausted> {
-        let strict = Strict::new(self, address);
-        let verdict =
-            if self.lacks_town(&strict) { OnceCell::new() } else { self.validate(&strict, at, budget)?.into() };
-        let (candidates, number) = (Candidates::new(), strict.number);
-        let mut found =
-            Match { index: self, at, strict, verdict, candidates, reach: None, number, town_has_say: false };
+    ) -> Result<Box<Match<'_>>, Exhausted> {
+        let (strict, verdict, candidates) = (Strict::NONE, OnceCell::new(), Candidates::new());
+        let mut found = Box::new(Match {
+            index: self,
+            at,
+            strict,
+            verdict,
+            candidates,
+            reach: None,
+            number: 0,
+            town_has_say: false,
+        });
+        found.strict.read(self, address);
+        found.number = found.strict.number;
+        if !self.lacks_town(&found.strict) {
+            found.verdict = self.validate(&found.strict, at, budget)?.into();
+        }
         match found.is_vouched_for() && depth < Depth::Suggest {
             true => found.take_valid(address, budget)?,
             false => found.search(address, depth, budget)?,
@@ -176,8 +208,8 @@ impl<'a> Match<'a> {
 
     fn search(&mut self, address: &CivicAddress, depth: Depth, budget: &mut Budget) -> Result<(), Exhausted> {
         let (index, whereabouts) = (self.index, Whereabouts::read(self.index, address));
-        let (words, mut reach) =
-            (Words::read(index, address, whereabouts.state[0]), Box::new(index.gather(&whereabouts, budget)?));
+        let words = Words::read(index, address, whereabouts.state[0]);
+        let mut reach = index.gather(&whereabouts, budget)?;
         for is_widened in [false, true] {
             if !self.candidates.is_empty() || (is_widened && !index.widen(&mut reach, &whereabouts, budget)?) {
                 break;
@@ -268,9 +300,9 @@ impl<'a> Match<'a> {
         self.voices().filter(|own| own.is_exact()).flat_map(|own| &own.sites).filter_map(|site| site.additional_data())
     }
 
-    /// The records of the place that the address names, and of its postal code if that is another's.
-    fn town(&self) -> impl Iterator<Item = Site<'a>> {
-        self.reach.iter().filter(|_| self.town_has_say).flat_map(move |reach| {
+    /// The place that the address names, and that of its postal code if that is another's, if they have a say.
+    fn named_areas(&self) -> impl Iterator<Item = (&Reach<'a>, &Area<'a>)> {
+        self.reach.iter().filter(|_| self.town_has_say).flat_map(|reach| {
             let is_named = |area: &&Area<'_>| {
                 if reach.has_town() && !reach.has_foreign_code() {
                     area.tie == Tie::Town
@@ -280,21 +312,29 @@ impl<'a> Match<'a> {
             };
             let least = reach.areas.iter().filter(is_named).map(|area| area.contradictions).min();
             let areas = reach.areas.iter().filter(is_named).filter(move |area| Some(area.contradictions) == least);
-            areas.flat_map(move |area| {
-                let is_tied = move |site: &Site<'_>| {
-                    reach.standing(area, site.details()).is_some_and(|own| own.grade < PlaceGrade::Nearby)
-                };
-                area.place.streets().flat_map(move |street| street.sites(self.at)).filter(is_tied)
-            })
+            areas.map(|area| (&**reach, area))
         })
+    }
+
+    /// Those of which every record has a say.
+    pub fn whole_towns(&self) -> impl Iterator<Item = Town<'a>> {
+        self.named_areas().filter(|(_, area)| area.tie == Tie::Town).map(|(_, area)| Town(area.place, self.at))
     }
 
     /// The places of all that have a say. If they lead to one mapping, that is the route.
     pub fn spots(&self, offset: f64) -> impl Iterator<Item = Xy> {
-        self.voices()
-            .flat_map(|candidate| self.sites_of(candidate))
-            .chain(self.town())
-            .flat_map(move |site| site.spots(offset))
+        self.spots_beside_towns(offset).chain(self.whole_towns().flat_map(move |town| town.spots(offset)))
+    }
+
+    /// The same, without those of [`Self::whole_towns`].
+    pub fn spots_beside_towns(&self, offset: f64) -> impl Iterator<Item = Xy> {
+        let in_part = self.named_areas().filter(|(_, area)| area.tie != Tie::Town).flat_map(move |(reach, area)| {
+            let is_tied = move |site: &Site<'_>| {
+                reach.standing(area, site.details()).is_some_and(|own| own.grade < PlaceGrade::Nearby)
+            };
+            area.place.streets().flat_map(move |street| street.sites(self.at)).filter(is_tied)
+        });
+        self.voices().flat_map(|own| self.sites_of(own)).chain(in_part).flat_map(move |site| site.spots(offset))
     }
 
     /// Where there are several addresses that it may be, one place for each.

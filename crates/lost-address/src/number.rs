@@ -47,11 +47,11 @@ pub(crate) fn find<'a>(
         let fits = |site: &Site<'_>| {
             counts(*site) && if is_whole { accounts_for(*site, reading) } else { allows(*site, reading) }
         };
-        Numbered::exact(
-            Point,
-            streets.iter().flat_map(|street| street.points_at(reading.number, at)).filter(fits).collect(),
-        )
-        .or_else(|| {
+        let mut points = Sites::new();
+        for street in streets {
+            street.points_at(reading.number, at).filter(fits).for_each(|site| points.push(site));
+        }
+        Numbered::exact(Point, points).or_else(|| {
             Numbered::exact(
                 Range,
                 streets.iter().flat_map(|street| street.sides_at(reading.number, at)).filter(fits).collect(),

@@ -187,6 +187,12 @@ impl<'a> Candidate<'a> {
 
 /// Sorts the candidates, and marks the best and those that have a say.
 pub(crate) fn rank(candidates: &mut Candidates<'_>, further: &Further<'_>) {
+    if let [only] = &mut candidates[..]
+        && only.sites.len() <= 1
+    {
+        (only.is_best, only.has_say) = (true, true);
+        return;
+    }
     candidates.sort_by_key(|candidate| {
         (candidate.evidence(), candidate.grades.street, candidate.distance, candidate.name.key)
     });

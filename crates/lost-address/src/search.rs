@@ -5,11 +5,11 @@ use std::ops::Range;
 use lost_geo::{Budget, Exhausted};
 use lost_proto::CivicAddress;
 use lost_proto::CivicElement::*;
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use crate::gather::{Area, Reach, Tie};
-use crate::grade::{Likeness, Sieve, Weight, grade, slips_allowed};
-use crate::index::{AddressIndex, Listing, Site, StreetRef};
+use crate::grade::{Likeness, Sieve, Weight, grade_up_to, slips_allowed};
+use crate::index::{AddressIndex, Entry, Listing, Site, StreetRef};
 use crate::number::{self, Numbered};
 use crate::rank::{Candidate, Candidates};
 use crate::read::{HouseNumber, Kind, NO_NUMBER, Name, StreetText};
@@ -37,6 +37,8 @@ pub(crate) struct Search<'a, 'b, 'c> {
     budget: &'c mut Budget,
     /// The name in each language that it has been read in.
     names: SmallVec<[(u8, Name); 1]>,
+    /// Of one of `names`.
+    sieve: Option<(usize, Sieve)>,
     /// The tokens that it was read from.
     tokens: Range<usize>,
     found: SmallVec<[Found<'a>; 4]>,
@@ -58,6 +60,7 @@ impl AddressIndex {
 
 impl Words {
     /// With no HNO, a number before or after the street's name may be the house number.
+    #[inline]
     pub fn read(index: &AddressIndex, address: &CivicAddress, country: Symbol) -> Self {
         let (vocabulary, mut text) = (&*index.vocabulary, StreetText::new(|element| address.get(element)));
         let lexicon = vocabulary.lexicon(vocabulary.language_of(country));
@@ -70,8 +73,10 @@ impl Words {
         };
         // "Fire Lane #3" and "7 Mile Road" may be whole names.
         let is_lettered = text.plain.gap(end) == Gap::Hash && text.plain.number(end).is_none();
-        let mut readings: SmallVec<_> =
-            (end < all && !is_lettered).then(|| (0..all, read(number))).into_iter().collect();
+        let mut readings = SmallVec::new();
+        if end < all && !is_lettered {
+            readings.push((0..all, read(number)));
+        }
         readings.push((0..end, read(number)));
         text.tokens = 0..end;
         if let Some(tokens) =
@@ -105,6 +110,7 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
             depth,
             budget,
             names: SmallVec::new(),
+            sieve: None,
             tokens: 0..0,
             found: SmallVec::new(),
         }
@@ -147,7 +153,9 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
     }
 
     fn by_whole_name(&mut self, tokens: &Range<usize>, number: &HouseNumber) -> Result<Candidates<'a>, Exhausted> {
-        (self.tokens, self.names, self.found) = (tokens.clone(), SmallVec::new(), SmallVec::new());
+        (self.tokens, self.sieve) = (tokens.clone(), None);
+        self.names.clear();
+        self.found.clear();
         for area in &self.reach.areas {
             let name = self.name(area.place.own.language);
             self.add_named(area, self.names[name].1.key, StreetGrade::Same)?;
@@ -187,28 +195,34 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
         self.budget.spend(24)
     }
 
-    /// Where only a shortened name can count, far fewer need a look.
-    fn add_alike(&mut self, area: &Area<'a>, only_shortened: bool) -> Result<(), Exhausted> {
-        let (name, leeway, place) =
+    /// Where only a name of the same letters can count, far fewer need a look.
+    fn add_alike(&mut self, area: &Area<'a>, only_near: bool) -> Result<(), Exhausted> {
+        let (at, leeway, place) =
             (self.name(area.place.own.language), usize::from(self.depth == Depth::Suggest), area.place);
-        let (name, is_near) = (&self.names[name].1, only_shortened || (leeway == 0 && self.reach.is_only_nearby(area)));
-        let (sieve, slips) = (Sieve::of(name), (leeway + slips_allowed(name.run(name.core()).len() + 1)) as u32);
+        let (name, is_nearby) = (&self.names[at].1, leeway == 0 && self.reach.is_only_nearby(area));
+        let sieve = self.sieve.filter(|&(of, _)| of == at).map_or_else(|| Sieve::of(name), |(_, sieve)| sieve);
+        self.sieve = Some((at, sieve));
         self.budget.spend(place.entries().len())?;
-        let likely = place.entries().iter().filter(|entry| {
-            if is_near { sieve.may_be_near(&entry.sieve) } else { sieve.may_be_alike(&entry.sieve, slips) }
-        });
+        let worst = if is_nearby { StreetGrade::Shortened } else { StreetGrade::Misspelt };
         let mut alike: SmallVec<[(Listing<'a>, Likeness); 4]> = SmallVec::new();
-        for listing in
-            likely.filter_map(|entry| place.listing(entry, self.at)).chain(self.index.lent_to(place, self.at))
-        {
+        let mut look_at = |listing: Listing<'a>| {
             self.budget.spend(60)?;
-            alike.extend(
-                grade(name, listing.name, leeway)
-                    .filter(|likeness| likeness.grade != StreetGrade::Same)
-                    .map(|likeness| (listing, likeness)),
-            );
+            if let Some(likeness) =
+                grade_up_to(worst, name, listing.name, leeway).filter(|own| own.grade != StreetGrade::Same)
+            {
+                alike.push((listing, likeness));
+            }
+            Ok::<_, Exhausted>(())
+        };
+        let mut look_up = |entry: &Entry| place.listing(entry, self.at).map_or(Ok(()), &mut look_at);
+        if only_near || is_nearby {
+            sieve.near(place.letters()).try_for_each(|at| look_up(&place.entries()[at]))?;
+        } else {
+            let slips = (leeway + slips_allowed(name.run(name.core()).len() + 1)) as u32;
+            place.entries().iter().filter(|entry| sieve.may_be_alike(&entry.sieve, slips)).try_for_each(look_up)?;
         }
-        alike.into_iter().for_each(|(listing, likeness)| self.add(area, listing, likeness));
+        self.index.lent_to(place, self.at).try_for_each(look_at)?;
+        alike.iter().for_each(|&(listing, likeness)| self.add(area, listing, likeness));
         Ok(())
     }
 
@@ -262,7 +276,11 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
             let block = if street.own.rd == EMPTY { EMPTY } else { street.segment.sets.value(street.own.set, A6) };
             (town, ties, street.name().key, block, fit(found))
         };
-        let mut found = self.found.clone();
+        if let [only] = self.found[..] {
+            let candidate = self.candidate(only, smallvec![only.listing.street], number)?;
+            return Ok(candidate.map_or_else(Candidates::new, |own| Candidates::from_buf([own])));
+        }
+        let mut found = SmallVec::<[_; 4]>::from_slice(&self.found);
         if found.len() > 1 {
             self.budget.spend(40 * found.len())?;
             found.sort_by_key(|found| (std::ptr::from_ref(found.listing.street.own), fit(found)));

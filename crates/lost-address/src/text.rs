@@ -61,6 +61,18 @@ fn spaced(value: &str) -> impl Iterator<Item = char> {
     value.chars().flat_map(|c| matches!(c, '¼'..='¾' | '⅐'..='⅞').then_some(' ').into_iter().chain([c]))
 }
 
+/// Gives `read` all the tokens of a value, with nothing between them.
+#[inline]
+pub(crate) fn run_together<T>(value: &str, read: impl FnOnce(&str) -> T) -> T {
+    match ArrayString::<16>::from(value) {
+        Ok(mut short) if value.bytes().all(|byte| byte.is_ascii_alphanumeric()) => {
+            short.make_ascii_lowercase();
+            read(&short)
+        }
+        _ => read(Plain::of(value).run(0..usize::MAX)),
+    }
+}
+
 /// Text as tokens in lower case and without accents. A token is all digits or has none.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Plain {
@@ -84,6 +96,7 @@ pub(crate) enum Gap {
 }
 
 impl Plain {
+    #[inline]
     pub fn of(value: &str) -> Self {
         let mut plain = Self::default();
         plain.add(value);
@@ -95,7 +108,22 @@ impl Plain {
         let value = &value[..value.floor_char_boundary(2 * LONGEST)];
         let mut gap = Some(Gap::Element);
         if value.is_ascii() {
-            value.bytes().for_each(|byte| self.push(byte.to_ascii_lowercase().into(), &mut gap));
+            let mut rest = value;
+            while let Some(first) = rest.bytes().next() {
+                self.push(first.to_ascii_lowercase().into(), &mut gap);
+                // The rest of a word goes in at once.
+                let is_alike = |byte: &u8| {
+                    byte.is_ascii_alphabetic() && first.is_ascii_alphabetic()
+                        || byte.is_ascii_digit() && first.is_ascii_digit()
+                };
+                let length = rest.bytes().skip(1).take_while(is_alike).count().min(self.text.remaining_capacity());
+                if let Some(last) = self.ends.last_mut().filter(|_| length > 0) {
+                    self.text.push_str(&rest[1..=length]);
+                    self.text[usize::from(last.0)..].make_ascii_lowercase();
+                    last.0 = self.text.len() as u8;
+                }
+                rest = &rest[1 + length..];
+            }
             return;
         }
         // The marks of other scripts are vowels and consonants, not accents.
@@ -230,12 +258,18 @@ pub(crate) fn is_within(a: &str, b: &str, allowed: usize) -> bool {
         }
         let same = a.iter().zip(b).take_while(|(a, b)| a == b).count();
         let (a, b) = (&a[same..], &b[same..]);
-        if a.is_empty() || b.is_empty() {
+        let same = a.iter().rev().zip(b.iter().rev()).take_while(|(a, b)| a == b).count();
+        let (a, b) = (&a[..a.len() - same], &b[..b.len() - same]);
+        if a.len().max(b.len()) <= allowed {
             return true;
         }
         let is_swap = a.len() > 1 && b.len() > 1 && a[0] == b[1] && a[1] == b[0];
+        // What is left differs at both ends, so one slip would have to be all of it.
+        if allowed <= 1 {
+            return allowed == 1 && is_swap && a.len().max(b.len()) == 2;
+        }
         let steps = [(1, 1), (1, 0), (0, 1), (2, 2)];
-        allowed > 0 && steps[..3 + usize::from(is_swap)].iter().any(|&(x, y)| within(&a[x..], &b[y..], allowed - 1))
+        steps[..3 + usize::from(is_swap)].iter().any(|&(x, y)| within(&a[x..], &b[y..], allowed - 1))
     }
     match a.is_ascii() && b.is_ascii() {
         true => within(a.as_bytes(), b.as_bytes(), allowed),

@@ -77,16 +77,18 @@ impl From<Exhausted> for Stop {
 }
 
 impl Strict {
+    pub const NONE: Self = Self { given: 0, values: [EMPTY; _], spelling: 0, number: NO_NUMBER, is_compound: false };
+
+    /// Fills one that has nothing yet.
     #[inline]
-    pub fn new(index: &AddressIndex, address: &CivicAddress) -> Self {
-        let mut asked = Self { given: 0, values: [EMPTY; _], spelling: 0, number: NO_NUMBER, is_compound: false };
+    pub fn read(&mut self, index: &AddressIndex, address: &CivicAddress) {
         for (element, value) in address.iter().filter_map(|(name, value)| Some((name.known()?, value))) {
             let symbol = exact_of(Some(element), value);
-            (asked.values[element as usize], asked.given) = (symbol, asked.given | 1 << element as u32);
+            (self.values[element as usize], self.given) = (symbol, self.given | 1 << element as u32);
             if const { bits(&STREET_PARTS) | bits(&[A6]) } >> element as u32 & 1 == 1 {
-                asked.spelling = asked.spelling.wrapping_add(term(element, symbol));
+                self.spelling = self.spelling.wrapping_add(term(element, symbol));
             } else if element == Hno {
-                (asked.number, asked.is_compound) = match split_number(value) {
+                (self.number, self.is_compound) = match split_number(value) {
                     (number, "") => (number, false),
                     _ => (
                         HouseNumber::read(&index.vocabulary, ["", value, ""]).first().number,
@@ -95,7 +97,6 @@ impl Strict {
                 };
             }
         }
-        asked
     }
 
     #[inline]

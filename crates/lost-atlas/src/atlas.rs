@@ -10,7 +10,7 @@ use lost_proto::{Mapping, ServerName, ServiceBoundary, ServiceUrn};
 use rayon::prelude::*;
 use smallvec::SmallVec;
 
-use crate::answer::direct::Fragments;
+use crate::answer::Samples;
 use crate::service::{Layer, Services, canonical};
 use crate::stamp::families;
 use crate::zone::Safe;
@@ -69,6 +69,7 @@ pub struct Atlas {
     pub(crate) by_key: Arc<HashMap<String, Arc<ServiceBoundary>>>,
     /// When zones begin and end, in order.
     pub(crate) changes: Vec<i64>,
+    pub(crate) samples: Arc<Samples>,
 }
 
 impl Atlas {
@@ -110,7 +111,6 @@ impl Atlas {
                 .chain(&mut layer.coverage.all)
                 .zip(cuts)
                 .for_each(|(zone, cut)| (zone.safe, zone.doubled) = cut);
-            layer.fragments = Fragments::new(&layer.mappings.all);
             if settings.parent.is_some() {
                 let whole = overlay::union(
                     layer.zones().filter(|zone| zone.period.holds(now)).flat_map(|zone| zone.region.polygons()),
@@ -126,13 +126,14 @@ impl Atlas {
             .collect();
         let provisioning =
             territory.provisioning.iter().map(|area| (area.period, Region::new(area.polygons.clone()))).collect();
-        Self { settings, services: Arc::new(services), provisioning, addresses, by_key: Arc::new(by_key), changes }
+        let (services, by_key) = (Arc::new(services), Arc::new(by_key));
+        Self { settings, services, provisioning, addresses, by_key, changes, samples: Arc::default() }
     }
 
     /// The same boundaries, which are shared. The index must have the same vocabulary.
     #[must_use]
     pub fn with_addresses(&self, addresses: Arc<AddressIndex>) -> Self {
-        Self { addresses, ..self.clone() }
+        Self { addresses, samples: Arc::default(), ..self.clone() }
     }
 
     pub fn settings(&self) -> &Settings {

@@ -8,7 +8,6 @@ use foldhash::HashMap;
 use lost_geo::Index;
 use lost_proto::ServiceUrn;
 
-use crate::answer::direct::Fragments;
 use crate::civic::CivicIndex;
 use crate::{Vocabulary, Zone};
 
@@ -23,8 +22,10 @@ static SOS: LazyLock<Vec<ServiceUrn>> = LazyLock::new(|| {
 #[derive(Debug, Default)]
 pub(crate) struct Services {
     pub layers: Vec<Layer>,
+    pub has_coverage: bool,
     numbers: HashMap<ServiceUrn, usize>,
-    chains: HashMap<ServiceUrn, Vec<Level>>,
+    /// Of the services that are commonly asked for, the commonest first.
+    chains: Vec<Vec<Level>>,
 }
 
 /// The zones of one service.
@@ -33,8 +34,6 @@ pub(crate) struct Layer {
     pub service: ServiceUrn,
     pub mappings: Zones,
     pub coverage: Zones,
-    /// Of `mappings`, in their order.
-    pub fragments: Fragments,
     /// The gaps that its zones enclose. Kept only by a server with a parent.
     pub enclosed: Index,
 }
@@ -122,17 +121,18 @@ impl Services {
             let (coverage, mappings) = zones.partition(Zone::is_coverage);
             let (mappings, coverage) = (Zones::new(mappings, vocabulary), Zones::new(coverage, vocabulary));
             services.numbers.insert(name, services.layers.len());
-            let (fragments, enclosed) = Default::default();
-            services.layers.push(Layer { service, mappings, coverage, fragments, enclosed });
+            services.layers.push(Layer { service, mappings, coverage, enclosed: Index::default() });
         }
-        let common = services.layers.iter().map(|layer| &layer.service).chain(SOS.iter());
-        services.chains = common.map(|service| (service.clone(), services.levels(service))).collect();
+        services.has_coverage = services.layers.iter().any(|layer| !layer.coverage.all.is_empty());
+        let common = SOS.iter().chain(services.layers.iter().map(|layer| &layer.service));
+        services.chains = common.map(|service| services.levels(service)).collect();
         services
     }
 
     /// The service and each one above it. There is always a first.
     pub fn chain(&self, service: &ServiceUrn) -> Cow<'_, [Level]> {
-        self.chains.get(service).map_or_else(|| self.levels(service).into(), |levels| levels.into())
+        let known = self.chains.iter().find(|chain| chain[0].service == *service);
+        known.map_or_else(|| self.levels(service).into(), |levels| levels.into())
     }
 
     fn levels(&self, service: &ServiceUrn) -> Vec<Level> {

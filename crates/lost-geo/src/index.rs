@@ -85,7 +85,7 @@ impl Index {
         }
     }
 
-    /// The region that holds all of a shape, or that none holds any of it, where that is plain at a glance.
+    /// The region that holds all of a shape, or that none holds any of it, if the grid can tell.
     #[inline]
     pub fn sole_region(&self, footprint: &Footprint) -> Option<Option<usize>> {
         self.grid.sole_region(&footprint.bounds)
@@ -119,7 +119,7 @@ impl Index {
         keep: impl Fn(usize) -> bool,
         budget: &mut Budget,
     ) -> Result<Shares, Exhausted> {
-        if let Some(sole) = self.grid.sole_region(&footprint.bounds) {
+        if let Some(sole) = self.sole_region(footprint) {
             return Ok(Shares::from_slice(sole.filter(|&region| keep(region)).map(|region| (region, 1.0)).as_slice()));
         }
         if let Form::Point(point) = footprint.form {

@@ -45,6 +45,15 @@ impl CivicAddress {
         }
     }
 
+    pub(crate) fn ends_before(&self, name: &CivicName) -> bool {
+        self.parts.last().is_none_or(|(last, _)| last < name)
+    }
+
+    /// Sets an element that it [ends before](Self::ends_before).
+    pub(crate) fn push(&mut self, name: CivicName, value: &str) {
+        self.parts.push((name, xml::token(value).into()));
+    }
+
     /// The elements, in the order in which they are written.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (&CivicName, &str)> + Clone {
         self.parts.iter().map(|(name, value)| (name, value.as_str()))
@@ -58,8 +67,9 @@ impl CivicAddress {
 
 impl<N: Into<CivicName>, V: AsRef<str>> FromIterator<(N, V)> for CivicAddress {
     fn from_iter<I: IntoIterator<Item = (N, V)>>(parts: I) -> Self {
-        let mut address = Self::new();
-        parts.into_iter().for_each(|(name, value)| address.set(name, value.as_ref()));
+        let parts = parts.into_iter();
+        let mut address = Self::with_capacity(parts.size_hint().1.unwrap_or(0).min(16));
+        parts.for_each(|(name, value)| address.set(name, value.as_ref()));
         address
     }
 }

@@ -40,8 +40,6 @@ pub use name::{ServerName, ServiceUrn};
 pub use request::{AdditionalLocation, FindService, GetServiceBoundary, ListServices, ListServicesByLocation, Request};
 pub use response::{BoundaryResponse, FindServiceResponse, Redirect, Response, ServiceList, Trailer, Validation};
 pub use shape::{ArcBand, Circle, Ellipse, Polygon, Position, Ring, Shape};
-#[doc(hidden)]
-pub use write::direct;
 pub use xml::{Extension, Limits};
 
 /// The media type of LoST messages.

@@ -90,6 +90,9 @@ impl FromStr for ServiceUrn {
     type Err = Fault;
 
     fn from_str(text: &str) -> Result<Self, Fault> {
+        if text == Self::sos().as_str() {
+            return Ok(Self::sos());
+        }
         let urn = text.trim();
         let mut rest = urn.as_bytes().get(4..).unwrap_or_default().iter();
         let (mut has_colon, mut after_separator) = (false, true);
@@ -110,7 +113,7 @@ impl FromStr for ServiceUrn {
 
 impl PartialEq for ServiceUrn {
     fn eq(&self, other: &Self) -> bool {
-        self.0.eq_ignore_ascii_case(&other.0)
+        self.0 == other.0 || self.0.eq_ignore_ascii_case(&other.0)
     }
 }
 

@@ -28,9 +28,11 @@ pub struct Weighed {
     pub streets: Option<Bounds>,
 }
 
+type Listed = Vec<(Digest, Presence)>;
+
 /// The chunks of addresses and roads, with those that go first.
 struct Chunks {
-    all: Vec<(Digest, Presence)>,
+    all: Listed,
     outlines: HashMap<Digest, Outline>,
     /// The towns and states of each, in the form for routing.
     towns: HashMap<Digest, Vec<(u64, u64)>>,
@@ -42,7 +44,7 @@ impl Chunks {
     }
 
     /// Those that change, lie in one of `areas`, or share a town with one that does; and then the others, own first.
-    fn split(&self, areas: &[Bounds]) -> (Vec<(Digest, Presence)>, Vec<(Digest, Presence)>) {
+    fn split(&self, areas: &[Bounds]) -> (Listed, Listed) {
         let is_touched = |(id, own): &&(Digest, Presence)| {
             own.is_before != own.is_after || areas.iter().any(|area| area.meets(&self.outlines[id].bounds()))
         };

@@ -59,7 +59,7 @@ impl Mesh {
         let chords: Vec<bool> = (0..NODES * NODES).map(|_| random.random_bool(0.3)).collect();
         let is_linked =
             |a: usize, b: usize| (a + 1) % NODES == b || (b + 1) % NODES == a || chords[a.min(b) * NODES + a.max(b)];
-        let keys: Vec<_> = (0..NODES).map(|node| key_pair(node)).collect();
+        let keys: Vec<_> = (0..NODES).map(key_pair).collect();
         let authority = |node: usize| Authority {
             certificates: vec![Certificate::from_der(keys[node].cert.der()).unwrap()],
             jurisdiction: Jurisdiction { region: Region::new(area(node)), civic: Vec::new() },

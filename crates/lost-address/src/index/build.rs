@@ -211,6 +211,7 @@ impl SegmentBuilder {
         for (place, run) in runs_of(&segment.streets, |street| street.place) {
             segment.places[place].streets = run;
         }
+        segment.letters = entries.iter().map(|(_, entry)| entry.sieve.letters()).collect();
         segment.entries = entries.into_iter().map(|(_, entry)| entry).collect();
         (0..segment.places.len()).for_each(|place| segment.summarise(place));
         segment.index_names();
@@ -225,7 +226,8 @@ impl SegmentBuilder {
         let state = [Country, A1].map(|element| vocabulary.region(get(element)));
         let [county, town, a4, a5] = [A2, A3, A4, A5].map(|element| vocabulary.place(get(element)));
         let (exact, language) = (PLACE_PARTS.map(|part| sets.value(set, part)), vocabulary.language_of(state[0]));
-        let (town_text, parts) = (vocabulary.place_text(get(A3)).0.as_str().into(), [a4.key, a5.key]);
+        let plain = Plain::of(get(A3));
+        let (town_text, parts) = (vocabulary.place_text(&plain, 0..plain.len()).0.as_str().into(), [a4.key, a5.key]);
         let (always, streets, changes, entries, codes, communities) = Default::default();
         let bounds = Bounds::EMPTY;
         Place {

@@ -19,6 +19,7 @@ pub use located::Located;
 pub use segment::Segment;
 pub(crate) use segment::{Details, Entry, Place, Record, Site, StreetRef, Written, run, term};
 
+use crate::grade::Letters;
 use crate::read::{Name, StreetText};
 use crate::text::{EMPTY, Symbol};
 use crate::{Period, Vocabulary};
@@ -52,6 +53,8 @@ pub(crate) enum By {
     County,
     /// Those that name none are listed under the empty name.
     Town,
+    /// See [`initial_in`].
+    Initial,
     Part,
     Community,
     Code,
@@ -102,7 +105,12 @@ impl AddressIndex {
         // An independent city stands where a county would.
         let city = (place.town.is_empty() && place.county.is_city()).then_some((By::Town, place.county.key));
         let exact = [By::ExactState, By::ExactCounty, By::ExactTown].into_iter().zip(place.exact[1..].iter().copied());
-        let own = [(By::State, place.state[1]), (By::County, place.county.key), (By::Town, place.town.key)];
+        let own = [
+            (By::State, place.state[1]),
+            (By::County, place.county.key),
+            (By::Town, place.town.key),
+            (By::Initial, initial_in(place.state[1], &place.town_text)),
+        ];
         let parts = place.parts.into_iter().filter(|&part| part != EMPTY).map(|part| (By::Part, part));
         let postal = place
             .codes
@@ -207,10 +215,11 @@ impl AddressIndex {
     #[inline]
     pub(crate) fn named<'a>(&'a self, place: PlaceRef<'a>, key: Symbol, at: i64, mut visit: impl FnMut(Listing<'a>)) {
         let entries = place.entries();
-        let named =
-            entries[entries.partition_point(|entry| entry.key < key)..].iter().take_while(|entry| entry.key == key);
+        let named = entries[first_from(entries, key)..].iter().take_while(|entry| entry.key == key);
         named.filter_map(|entry| place.listing(entry, at)).for_each(&mut visit);
-        self.lent_to(place, at).filter(|listing| listing.name.key == key).for_each(visit);
+        if !self.lent.is_empty() {
+            self.lent_to(place, at).filter(|listing| listing.name.key == key).for_each(visit);
+        }
     }
 
     #[inline]
@@ -259,6 +268,21 @@ impl AddressIndex {
     }
 }
 
+/// Where the entries from this key on begin. Keys are hashes, so a key's size tells roughly where it stands, and the
+/// search waits for memory once or twice where halving would wait eight times.
+#[inline]
+fn first_from(entries: &[Entry], key: Symbol) -> usize {
+    let guess = ((u128::from(key) * entries.len() as u128) >> Symbol::BITS) as usize;
+    let (before, after) = entries.split_at(guess);
+    guess - before.iter().rev().take_while(|entry| entry.key >= key).count()
+        + after.iter().take_while(|entry| entry.key < key).count()
+}
+
+/// What towns are listed under that may be slips for each other.
+pub(crate) fn initial_in(state: Symbol, town: &str) -> Symbol {
+    state ^ town.chars().next().map_or(0, Symbol::from)
+}
+
 impl<'a> PlaceRef<'a> {
     pub fn streets(self) -> impl Iterator<Item = StreetRef<'a>> {
         self.own.streets.clone().map(move |street| self.segment.street(street))
@@ -267,6 +291,11 @@ impl<'a> PlaceRef<'a> {
     #[inline]
     pub fn entries(self) -> &'a [Entry] {
         run(&self.segment.entries, &self.own.entries)
+    }
+
+    #[inline]
+    pub fn letters(self) -> &'a [Letters] {
+        run(&self.segment.letters, &self.own.entries)
     }
 
     #[inline]

@@ -10,7 +10,7 @@ use foldhash::HashMap;
 use lost_geo::{Bounds, Xy, metres_between, metres_per_degree, position, xy};
 use lost_proto::{CivicAddress, CivicElement};
 
-use crate::grade::Sieve;
+use crate::grade::{Letters, Sieve};
 use crate::read::{NO_NUMBER, Name, PlaceName, STREET_PARTS};
 use crate::text::{EMPTY, Symbol};
 use crate::{ADDITIONAL_DATA, NumberRange, Period, unpack};
@@ -32,6 +32,8 @@ pub struct Segment {
     pub(crate) by_rd: HashMap<u32, u32>,
     /// By place, then by key.
     pub(crate) entries: Vec<Entry>,
+    /// Of each entry, close together so that a town's are soon gone through.
+    pub(crate) letters: Vec<Letters>,
     /// By street, then by number.
     pub(crate) points: Vec<Point>,
     /// By street.
@@ -317,6 +319,7 @@ impl<'a> StreetRef<'a> {
         self.own.points.len() + self.own.sides.len()
     }
 
+    #[inline]
     pub fn exists(self, at: i64) -> bool {
         self.own.always != [false; 2] || self.sites(at).next().is_some()
     }

@@ -13,7 +13,7 @@ pub(crate) use street::{Kind, Name, STREET_PARTS, StreetText, Word};
 use lost_proto::{CivicAddress, CivicElement};
 
 use crate::Vocabulary;
-use crate::text::{Plain, Symbol, symbol};
+use crate::text::{Plain, Symbol, run_together, symbol};
 
 impl Vocabulary {
     /// The form for routing of any one element.
@@ -46,9 +46,9 @@ impl Vocabulary {
 
 /// ZIP+4 lies within its ZIP code, and a spreadsheet drops leading zeros.
 pub(crate) fn postal_code(value: &str) -> Symbol {
-    let plain = Plain::of(value);
-    let code = plain.run(0..plain.len());
-    let is_digits = code.bytes().all(|byte| byte.is_ascii_digit());
-    let code = if is_digits && code.len() == 9 { &code[..5] } else { code };
-    symbol(if is_digits { code.trim_start_matches('0') } else { code })
+    run_together(value, |code| {
+        let is_digits = code.bytes().all(|byte| byte.is_ascii_digit());
+        let code = if is_digits && code.len() == 9 { &code[..5] } else { code };
+        symbol(if is_digits { code.trim_start_matches('0') } else { code })
+    })
 }

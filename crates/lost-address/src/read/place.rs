@@ -1,5 +1,7 @@
 //! The names of counties, towns and villages.
 
+use std::ops::Range;
+
 use arrayvec::ArrayString;
 
 use crate::Vocabulary;
@@ -33,26 +35,32 @@ impl PlaceName {
 
 impl Vocabulary {
     pub fn place(&self, value: &str) -> PlaceName {
-        let (text, kinds) = self.place_text(value);
+        let plain = Plain::of(value);
+        let (text, kinds) = self.place_text(&plain, 0..plain.len());
         PlaceName { key: symbol(&*text), kinds }
     }
 
     /// The words of a name in full and run together, and its kinds.
-    pub(crate) fn place_text(&self, value: &str) -> (ArrayString<LONGEST>, u8) {
-        let (plain, mut kinds) = (Plain::of(value), 0);
-        let (mut start, mut end) = (0, if plain.run(0..2) == "unincorporated" { 0 } else { plain.len() });
-        for (label, kind) in self.labels.iter().take_while(|_| plain.len() > 1) {
-            if label.len() < end - start && plain.has_at(start, label) {
-                (start, kinds) = (start + label.len(), kinds | kind);
-            } else if label.len() < end - start && plain.has_at(end - label.len(), label) {
-                (end, kinds) = (end - label.len(), kinds | kind);
-            }
+    #[inline]
+    pub(crate) fn place_text(&self, plain: &Plain, tokens: Range<usize>) -> (ArrayString<LONGEST>, u8) {
+        let (Range { mut start, mut end }, mut kinds) = (tokens, 0);
+        if plain.run(start..end.min(start + 2)) == "unincorporated" {
+            end = start;
         }
-        // James City County is also called James City.
-        if let Some((_, kind)) =
-            self.labels.iter().find(|(label, _)| end > start + 1 && *label == [plain.token(end - 1)])
-        {
-            (end, kinds) = (end - 1, kinds | kind);
+        if end > start + 1 && [start, end - 1].into_iter().any(|at| self.label_words.contains(plain.token(at))) {
+            for (label, kind) in &self.labels {
+                if label.len() < end - start && plain.has_at(start, label) {
+                    (start, kinds) = (start + label.len(), kinds | kind);
+                } else if label.len() < end - start && plain.has_at(end - label.len(), label) {
+                    (end, kinds) = (end - label.len(), kinds | kind);
+                }
+            }
+            // James City County is also called James City.
+            if let Some((_, kind)) =
+                self.labels.iter().find(|(label, _)| end > start + 1 && *label == [plain.token(end - 1)])
+            {
+                (end, kinds) = (end - 1, kinds | kind);
+            }
         }
         let (lexicon, mut text) = (self.lexicon(0), ArrayString::new());
         for word in (start..end).map(|at| plain.token(at)) {

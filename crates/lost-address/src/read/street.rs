@@ -79,6 +79,7 @@ struct Draft<'a> {
 
 impl StreetText {
     /// RD and the elements round it, or A6 where there is no RD.
+    #[inline]
     pub fn new<'a>(get: impl Fn(CivicElement) -> Option<&'a str>) -> Self {
         let (mut text, mut starts) = (Self::default(), [0; STREET_PARTS.len() + 1]);
         for (at, part) in STREET_PARTS.into_iter().enumerate() {
@@ -87,7 +88,8 @@ impl StreetText {
             starts[at + 1] = text.plain.len();
         }
         let own = if starts[4] < starts[5] { starts[4]..starts[5] } else { 0..starts[8] };
-        Self { own, typed: starts[2]..starts[6], tokens: 0..starts[8], ..text }
+        (text.own, text.typed, text.tokens) = (own, starts[2]..starts[6], 0..starts[8]);
+        text
     }
 
     pub fn of(whole: &str) -> Self {
@@ -206,7 +208,8 @@ impl StreetText {
         is_type: &dyn Fn(&str) -> bool,
     ) -> Name {
         let lexicon = vocabulary.lexicon(language);
-        let mut words = self.drafts(tokens, vocabulary, lexicon);
+        let mut words = Drafts::new();
+        self.draft(&mut words, tokens, vocabulary, lexicon);
         self.find_class(&mut words, vocabulary, lexicon);
         let core = self.find_core(&mut words, is_type);
         let (mut name, mut spelling) = (Name::default(), ArrayString::<LONGEST>::new());
@@ -221,7 +224,10 @@ impl StreetText {
                 ""
             };
             if name.text.len() + word.text.len() < usize::from(u8::MAX) {
-                name.text.extend([mark, &word.text]);
+                if !mark.is_empty() {
+                    name.text.push_str(mark);
+                }
+                name.text.push_str(&word.text);
             }
             name.ends.push((name.text.len() as u8, word.kind));
             name.kinds |= 1 << word.kind as u8;
@@ -232,12 +238,20 @@ impl StreetText {
                 let _ = spelling.try_push_str(word.spelled).map(|()| spelling.try_push(' '));
             }
         }
-        Name { key: symbol(&name.text), spelling: symbol(&*spelling), core: core.start as u8..core.end as u8, ..name }
+        (name.key, name.spelling, name.core) =
+            (symbol(&name.text), symbol(&*spelling), core.start as u8..core.end as u8);
+        name
     }
 
     /// The words in their longest forms, with numbers as digits.
-    fn drafts<'a>(&'a self, tokens: Range<usize>, vocabulary: &'a Vocabulary, lexicon: &'a Lexicon) -> Drafts<'a> {
-        let (plain, mut words) = (&self.plain, Drafts::new());
+    fn draft<'a>(
+        &'a self,
+        words: &mut Drafts<'a>,
+        tokens: Range<usize>,
+        vocabulary: &'a Vocabulary,
+        lexicon: &'a Lexicon,
+    ) {
+        let plain = &self.plain;
         // C.so and P.zza are one word each.
         let is_contracted = tokens.len() > 2
             && plain.gap(tokens.start + 1) == Gap::Point
@@ -251,20 +265,22 @@ impl StreetText {
             let mut word = Draft { text: spelled.into(), spelled, roles: 0, kind: Kind::Name, token };
             let before = words.last().filter(|_| plain.gap(token) != Gap::Element);
             let is_after_name = before.is_some_and(|before| before.kind == Kind::Name && before.roles == 0);
-            let is_before_name = token + 1 < tokens.end
-                && !plain.is_mark(token + 1)
-                && lexicon.meaning(plain.token(token + 1)).is_none_or(|next| next.roles & role::TYPE == 0);
+            let is_before_name = || {
+                token + 1 < tokens.end
+                    && !plain.is_mark(token + 1)
+                    && lexicon.meaning(plain.token(token + 1)).is_none_or(|next| next.roles & role::TYPE == 0)
+            };
             // A letter is short for a type or a particle only beside a name: R Tamaris, but R Street and Avenue C.
             let meaning = lexicon.meaning(spelled).filter(|meaning| match meaning.roles {
-                _ if spelled.len() > 1 => spelled != "no" || is_before_name,
+                _ if spelled.len() > 1 => spelled != "no" || is_before_name(),
                 roles if roles & role::DIRECTION != 0 => true,
                 roles if roles & role::LEADING_TYPE != 0 => {
                     let is_name = |at: usize| !plain.is_mark(at) && lexicon.meaning(plain.token(at)).is_none();
                     words.is_empty()
-                        && (is_before_name || (token + 2..tokens.end).any(is_name) && plain.is_mark(token + 1))
+                        && (is_before_name() || (token + 2..tokens.end).any(is_name) && plain.is_mark(token + 1))
                 }
                 roles if roles & role::TYPE != 0 => is_after_name && token + 1 == tokens.end,
-                _ => is_before_name,
+                _ => is_before_name(),
             });
             let is_ordinal_ending = || {
                 plain.gap(token) == Gap::None
@@ -289,19 +305,17 @@ impl StreetText {
                 // County Road V is not County Road 5.
                 word.kind = Kind::Identifier;
             } else if let Some(number) = vocabulary.numerals.get(spelled).filter(|_| {
-                is_after_name && (spelled.len() > 1 || !is_before_name) || spelled.len() > 1 && is_before_name
+                is_after_name && (spelled.len() > 1 || !is_before_name()) || spelled.len() > 1 && is_before_name()
             }) {
                 (word.text, word.kind) = (number.as_str().into(), Kind::Identifier);
             } else if let Some(meaning) = meaning {
                 (word.text, word.roles) = (meaning.text.as_str().into(), meaning.roles);
                 if meaning.roles & role::NUMBER != 0 {
                     word.kind = Kind::Identifier;
-                    if join_numbers(&mut words, &word.text, plain.gap(token)) {
+                    if join_numbers(words, &word.text, plain.gap(token)) {
                         continue;
                     }
-                } else if meaning.roles & role::DIRECTION != 0
-                    && join_directions(&mut words, &word.text, plain.gap(token))
-                {
+                } else if meaning.roles & role::DIRECTION != 0 && join_directions(words, &word.text, plain.gap(token)) {
                     continue;
                 }
             } else if let Some((stem, ending)) = lexicon.split_ending(spelled) {
@@ -324,7 +338,6 @@ impl StreetText {
             }
             words.push(word);
         }
-        words
     }
 
     /// Makes one word of all that names a numbered road's class: "US Hwy", "Co Rd", "VT Route", "US" and "Hwy" round 70.
@@ -492,10 +505,18 @@ impl Lexicon {
 
     /// Mühle is written Muehle, and its dots are already gone.
     pub(super) fn without_digraphs<'a>(&self, word: &'a str) -> Cow<'a, str> {
-        let has = |word: &str, pair: &str| word.as_bytes().windows(pair.len()).any(|window| window == pair.as_bytes());
-        self.letters.iter().fold(word.into(), |word: Cow<'_, str>, (pair, letter)| match has(&word, pair) {
-            true => word.replace(pair.as_str(), letter).into(),
-            false => word,
+        if self.letters.is_empty() {
+            return word.into();
+        }
+        // One bit for each two letters in a row rules most words out without a search.
+        let ends = |pair: &[u8]| 1u64 << (pair[0].wrapping_mul(11).wrapping_add(pair[1]) % 64);
+        let pairs = word.as_bytes().windows(2).fold(0, |seen, pair| seen | ends(pair));
+        let may_have = |pair: &str| pair.len() != 2 || pairs & ends(pair.as_bytes()) != 0;
+        self.letters.iter().fold(word.into(), |word: Cow<'_, str>, (pair, letter)| {
+            match may_have(pair) && word.contains(pair.as_str()) {
+                true => word.replace(pair.as_str(), letter).into(),
+                false => word,
+            }
         })
     }
 }
@@ -525,6 +546,7 @@ impl Name {
         words.map(|at| self.word(at))
     }
 
+    #[inline]
     pub fn has(&self, kind: Kind) -> bool {
         self.kinds >> kind as u8 & 1 == 1
     }

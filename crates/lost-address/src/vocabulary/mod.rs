@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use compact_str::CompactString;
 use foldhash::{HashMap, HashSet};
 
-use crate::text::{Plain, Symbol, symbol};
+use crate::text::{Plain, Symbol, run_together, symbol};
 
 macro_rules! files {
     ($($language:literal)*) => { [$(($language, include_str!(concat!($language, ".txt")))),*] };
@@ -47,6 +47,7 @@ pub struct Vocabulary {
     pub(crate) numerals: HashMap<CompactString, CompactString>,
     /// What may stand round a place's name, the longest first, with one bit for its kind.
     pub(crate) labels: Vec<(Phrase, u8)>,
+    pub(crate) label_words: HashSet<CompactString>,
 }
 
 /// The words of one country's languages.
@@ -104,8 +105,8 @@ impl Default for Vocabulary {
 
 impl Vocabulary {
     fn built_in() -> Self {
-        let (lexicons, by_country, regions, numerals, labels) = Default::default();
-        let mut built = Self { lexicons, by_country, regions, numerals, labels };
+        let (lexicons, by_country, regions, numerals, labels, label_words) = Default::default();
+        let mut built = Self { lexicons, by_country, regions, numerals, labels, label_words };
         let mut mixes: Vec<Vec<CompactString>> = vec![LANGUAGES.iter().map(|&(name, _)| name.into()).collect()];
         for line in lines(include_str!("common.txt")) {
             if line.section == "countries" {
@@ -157,6 +158,7 @@ impl Vocabulary {
                 let known = self.labels.iter().find(|(label, _)| forms.contains(label)).map(|&(_, kind)| kind);
                 let kind = known.unwrap_or(if section == "places" { taken.wrapping_add(1) } else { 0 });
                 self.labels.extend(forms.iter().map(|form| (form.clone(), kind)));
+                self.label_words.extend(forms.concat());
                 self.labels.sort_by_key(|(label, _)| std::cmp::Reverse(label.len()));
             }
             _ => return false,
@@ -166,8 +168,7 @@ impl Vocabulary {
 
     /// A country or a state, by its code if it has one.
     pub(crate) fn region(&self, value: &str) -> Symbol {
-        let plain = Plain::of(value);
-        let spelled = symbol(plain.run(0..plain.len()));
+        let spelled = run_together(value, |text| symbol(text));
         self.regions.get(&spelled).copied().unwrap_or(spelled)
     }
 

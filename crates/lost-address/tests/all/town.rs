@@ -70,7 +70,7 @@ pub fn index<'a>(layers: impl IntoIterator<Item = &'a [Record]>) -> AddressIndex
 }
 
 pub fn find<'a>(index: &'a AddressIndex, address: &CivicAddress) -> Match<'a> {
-    index.find(address, 0, Depth::Route, &mut Budget::unlimited()).unwrap()
+    *index.find(address, 0, Depth::Route, &mut Budget::unlimited()).unwrap()
 }
 
 pub fn side(lon: f64) -> &'static str {

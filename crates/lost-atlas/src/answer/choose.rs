@@ -3,6 +3,7 @@
 use lost_address::Match;
 use lost_geo::{Exhausted, Footprint, Xy, position};
 use lost_proto::{Circle, ServerName, Shape};
+use smallvec::SmallVec;
 
 use super::Step;
 use super::search::{Hit, Hits, NEARLY_ONE, Probe, Search, Target};
@@ -41,6 +42,15 @@ enum Agreement<'a> {
     Split,
 }
 
+/// What a step asks of a place.
+#[derive(Clone, Copy, PartialEq)]
+enum Test {
+    /// Which zones hold it.
+    Within,
+    /// Which is nearest.
+    Near,
+}
+
 impl<'a, 'q> Search<'a, 'q> {
     /// Takes the first step that gives an answer.
     pub fn choose(
@@ -51,7 +61,8 @@ impl<'a, 'q> Search<'a, 'q> {
     ) -> Result<Option<Choice<'a>>, Exhausted> {
         let mut is_split = false;
         for level in 0..chain.len() {
-            let found = self.probing(&mut is_split, |search, probe| search.at_level(chain, level, may_refer, probe))?;
+            let within = |search: &mut Self, probe: Probe<'_, 'a, 'q>| search.at_level(chain, level, may_refer, probe);
+            let found = self.probing(Test::Within, &mut is_split, within)?;
             if found.is_some() {
                 return Ok(found);
             }
@@ -65,7 +76,7 @@ impl<'a, 'q> Search<'a, 'q> {
             let nearest = |search: &mut Self, probe: Probe<'_, 'a, 'q>| {
                 Ok(Choice::of(Step::Nearest, number, search.nearest(level, probe, false)?))
             };
-            if let Some(found) = self.probing(&mut false, nearest)? {
+            if let Some(found) = self.probing(Test::Near, &mut false, nearest)? {
                 return Ok(Some(found));
             }
         }
@@ -74,7 +85,7 @@ impl<'a, 'q> Search<'a, 'q> {
             let nearest = |search: &mut Self, probe: Probe<'_, 'a, 'q>| {
                 Ok(Choice::of(Step::Coverage, 0, search.nearest(level, probe, true)?))
             };
-            if let Some(found) = self.probing(&mut false, nearest)? {
+            if let Some(found) = self.probing(Test::Near, &mut false, nearest)? {
                 return Ok(Some(found));
             }
         }
@@ -83,8 +94,9 @@ impl<'a, 'q> Search<'a, 'q> {
     }
 
     /// Runs a step on the shape; or on the places where an address may be, and failing that on its elements.
-    pub fn probing(
+    fn probing(
         &mut self,
+        test: Test,
         is_split: &mut bool,
         mut step: impl FnMut(&mut Self, Probe<'_, 'a, 'q>) -> Result<Option<Choice<'a>>, Exhausted>,
     ) -> Result<Option<Choice<'a>>, Exhausted> {
@@ -93,35 +105,48 @@ impl<'a, 'q> Search<'a, 'q> {
             Target::Civic(civic) => civic,
         };
         // A boundary that names the town or county as it was asked goes before a guess that another was meant.
-        if let Some(doubted) = civic.found.as_ref().and_then(Match::doubted)
+        if let Some(doubted) = civic.found.as_deref().and_then(Match::doubted)
             && let Some(choice) = step(self, Probe::Elements(&civic))?
             && choice.hits.iter().take(1).any(|hit| hit.part.is_some_and(|part| part.get(doubted).is_some()))
         {
             return Ok(Some(choice));
         }
+        let Some(found) = &civic.found else { return step(self, Probe::Elements(&civic)) };
         let (mut agreement, offset) = (Agreement::None, self.atlas.settings.road_offset_m);
-        for spot in civic.found.iter().flat_map(|found| found.spots(offset)) {
-            self.budget.spend(80)?;
-            agreement = match (agreement, step(self, Probe::Shape(&Footprint::point(spot)))?) {
-                (Agreement::None, Some(choice)) => Agreement::Agreed(Choice { spot: Some(spot), ..choice }),
-                (Agreement::Agreed(first), Some(choice)) if !first.leads_where(&choice) => Agreement::Split,
-                (so_far, _) => so_far,
-            };
-            if let Agreement::Split = agreement {
-                *is_split = true;
-                break;
+        let mut hear = |search: &mut Self, spot: Xy| {
+            search.budget.spend(80)?;
+            match (&agreement, step(search, Probe::Shape(&Footprint::point(spot)))?) {
+                (Agreement::None, Some(choice)) => agreement = Agreement::Agreed(Choice { spot: Some(spot), ..choice }),
+                (Agreement::Agreed(first), Some(choice)) if !first.leads_where(&choice) => agreement = Agreement::Split,
+                _ => {}
+            }
+            Ok::<_, Exhausted>(matches!(agreement, Agreement::Split))
+        };
+        if let Some(spot) = found.sole_spot(offset) {
+            hear(self, spot)?;
+        } else {
+            let mut samples = SmallVec::<[Xy; 8]>::new();
+            for town in found.whole_towns().take_while(|_| test == Test::Within) {
+                samples.extend_from_slice(&self.atlas.samples_of(town, &mut self.budget)?);
+            }
+            let houses = found.whole_towns().take_while(|_| test == Test::Near).flat_map(|town| town.spots(offset));
+            for spot in found.spots_beside_towns(offset).chain(samples).chain(houses) {
+                if hear(self, spot)? {
+                    *is_split = true;
+                    break;
+                }
             }
         }
         let Agreement::Agreed(mut choice) = agreement else { return step(self, Probe::Elements(&civic)) };
         // A few houses of a street may lie outside every boundary. A rival address that does is not ours to route.
-        for spot in civic.found.iter().flat_map(|found| found.rival_spots(offset)) {
+        for spot in found.rival_spots(offset) {
             self.budget.spend(400)?;
             if step(self, Probe::Shape(&Footprint::point(spot)))?.is_none() && !self.is_beside(&choice, spot) {
                 *is_split = true;
                 return step(self, Probe::Elements(&civic));
             }
         }
-        if civic.found.as_ref().and_then(|found| found.sole_spot(offset)).is_none() {
+        if found.sole_spot(offset).is_none() {
             choice.hits.truncate(1);
         }
         Ok(Some(choice))
@@ -147,7 +172,7 @@ impl<'a, 'q> Search<'a, 'q> {
             return Ok(Choice::of(Step::Substitution, level, own));
         }
         let mut regions = Hits::new();
-        for (number, level) in chain.iter().enumerate().take_while(|_| may_refer) {
+        for (number, level) in chain.iter().enumerate().take_while(|_| may_refer && self.atlas.services.has_coverage) {
             let mut found = self.coverage(level, probe)?;
             found.retain(|region| prevails(region, &own));
             for below in chain.iter().take(if found.is_empty() { 0 } else { number + 1 }).skip(1) {

@@ -2,10 +2,10 @@
 
 mod boundary;
 mod choose;
-pub(crate) mod direct;
 mod find;
 mod i3;
 mod list;
+mod samples;
 mod search;
 
 use jiff::Timestamp;
@@ -17,6 +17,7 @@ use lost_proto::{
 
 use crate::{Atlas, Zone};
 pub use boundary::square_in;
+pub(crate) use samples::Samples;
 use search::{Search, Stop};
 
 /// RFC 5222 sets no bound, and a real tree is a few levels deep.

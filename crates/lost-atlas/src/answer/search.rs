@@ -54,7 +54,7 @@ pub(super) enum Target<'a, 'q> {
 pub(super) struct Civic<'a, 'q> {
     pub address: &'q CivicAddress,
     /// None when there is no address data.
-    pub found: Option<Match<'a>>,
+    pub found: Option<Box<Match<'a>>>,
     keys: OnceCell<CivicKeys<'q>>,
 }
 
@@ -116,7 +116,7 @@ impl<'a, 'q> Search<'a, 'q> {
 
     pub fn found(&self) -> Option<&Match<'a>> {
         match &self.target {
-            Target::Civic(civic) => civic.found.as_ref(),
+            Target::Civic(civic) => civic.found.as_deref(),
             Target::Shape(_) => None,
         }
     }
@@ -207,12 +207,12 @@ impl<'a, 'q> Search<'a, 'q> {
 
 /// Other scripts than ASCII have to be normalised.
 #[inline]
-pub(super) fn cost_of_reading(address: &CivicAddress) -> usize {
+fn cost_of_reading(address: &CivicAddress) -> usize {
     address.iter().map(|(_, value)| value.len() * if value.is_ascii() { 4 } else { 40 }).sum()
 }
 
 /// The metres that a round shape reaches from its centre.
-pub(super) fn reach(shape: &Shape) -> f64 {
+fn reach(shape: &Shape) -> f64 {
     match shape {
         Shape::Circle(circle) => circle.radius,
         Shape::Ellipse(ellipse) => ellipse.semi_major,

@@ -126,7 +126,7 @@ impl<'a> Rivals<'a> {
                     };
                     let Some((from, to, was)) = forms.iter().find_map(moved) else { continue };
                     is_lost |= to.is_none();
-                    is_foreign |= !(presence.is_before && presence.is_own) && !is_own(was);
+                    is_foreign |= !((presence.is_before && presence.is_own) || is_own(was));
                     if is_address {
                         each.entry(from, to).into_iter().for_each(|amount| amount.addresses += 1);
                         // By its place it was counted as rerouted.

@@ -16,7 +16,11 @@ pub(crate) fn address(element: Element<'_>) -> Result<CivicAddress, Fault> {
     let mut address = CivicAddress::with_capacity(count);
     for child in element.children() {
         let Some(name) = name(child.namespace(), child.name(), element.namespace()) else { continue };
-
+        // Elements mostly come in their order.
+        if address.ends_before(&name) {
+            address.push(name, child.text());
+            continue;
+        }
         match address.get(&name) {
             None => address.set(name, child.text()),
             // A translation, or one of an extension's several parts.

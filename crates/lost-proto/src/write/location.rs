@@ -2,7 +2,7 @@
 
 use super::{attribute, put};
 use crate::xml::escape;
-use crate::{CivicAddress, CivicName, Polygon, Position, Shape, ns};
+use crate::{CivicAddress, Polygon, Position, Shape, ns};
 
 const SRS: &str = r#" srsName="urn:ogc:def:crs:EPSG::4326">"#;
 const METRES: &str = "9001";
@@ -76,12 +76,8 @@ fn number(out: &mut String, value: f64) {
 }
 
 pub(super) fn address(out: &mut String, address: &CivicAddress) {
-    elements(out, address.iter());
-}
-
-pub(super) fn elements<'a>(out: &mut String, elements: impl Iterator<Item = (&'a CivicName, &'a str)>) {
     put!(out, "<civicAddress xmlns=\"", ns::CIVIC, "\">");
-    for (name, value) in elements {
+    for (name, value) in address.iter() {
         put!(out, "<", name.name());
         if let Some(namespace) = name.extension_namespace() {
             attribute(out, "xmlns", namespace);

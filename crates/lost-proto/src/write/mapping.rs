@@ -14,11 +14,11 @@ pub(crate) struct MappingXml {
 }
 
 impl MappingXml {
-    pub fn halves(&self) -> (&str, &str) {
+    fn halves(&self) -> (&str, &str) {
         self.both.split_at(self.split)
     }
 
-    pub fn new(mapping: &Mapping) -> Self {
+    fn new(mapping: &Mapping) -> Self {
         let mut head = String::from("\" lastUpdated=\"");
         time(&mut head, mapping.last_updated());
         put!(head, "\" source=\"", mapping.source().as_str(), "\"");
@@ -72,7 +72,7 @@ fn after_name(out: &mut String, mapping: &Mapping) {
     out.push_str(tail);
 }
 
-pub(super) fn reference(out: &mut String, reference: &BoundaryReference) {
+fn reference(out: &mut String, reference: &BoundaryReference) {
     put!(out, "<serviceBoundaryReference source=\"", reference.source().as_str(), "\"");
     attribute(out, "key", reference.key());
     out.push_str("/>");

@@ -1,6 +1,5 @@
 //! From messages to XML: valid, on one line, and with LoST as the default namespace.
 
-pub mod direct;
 mod location;
 mod mapping;
 mod request;

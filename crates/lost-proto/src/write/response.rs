@@ -4,7 +4,7 @@ use super::location::address;
 use super::mapping::{boundary, mapping};
 use super::{as_of, attribute, expires, extensions, leaf, open_root, path, put};
 use crate::xml::{language, token};
-use crate::{CivicName, Expires, Faults, Response, ServiceList, Trailer, Validation, ns};
+use crate::{CivicName, Faults, Response, ServiceList, Trailer, Validation, ns};
 
 pub(crate) fn response(out: &mut String, response: &Response) {
     let name = match response {
@@ -63,7 +63,7 @@ fn trailer(out: &mut String, trailer: &Trailer) {
     extensions(out, &trailer.extensions);
 }
 
-pub(super) fn location_used(out: &mut String, id: Option<&str>) {
+fn location_used(out: &mut String, id: Option<&str>) {
     if let Some(id) = id {
         out.push_str("<locationUsed");
         attribute(out, "id", id);
@@ -96,15 +96,12 @@ pub(crate) fn message(out: &mut String, message: &str, lang: &str) {
 }
 
 /// Opens a `<locationValidation>`, and writes the lists that have a name in them.
-pub(super) fn lists<'a, const N: usize>(
-    out: &mut String,
-    lists: [(&str, impl Iterator<Item = &'a CivicName> + Clone); N],
-) {
+fn lists(out: &mut String, lists: [(&str, &[CivicName]); 3]) {
     // RFC 6848 §6: every token is qualified.
     let mut others: Vec<&str> = Vec::new();
     put!(out, "<locationValidation xmlns:ca=\"", ns::CIVIC, "\"");
-    for (_, names) in &lists {
-        for namespace in names.clone().filter_map(CivicName::extension_namespace) {
+    for (_, names) in lists {
+        for namespace in names.iter().filter_map(CivicName::extension_namespace) {
             if !others.contains(&namespace) {
                 attribute(out, &format!("xmlns:{}", prefix(namespace, others.len())), namespace);
                 others.push(namespace);
@@ -112,7 +109,7 @@ pub(super) fn lists<'a, const N: usize>(
         }
     }
     out.push('>');
-    for (list, names) in lists.into_iter().filter(|(_, names)| names.clone().next().is_some()) {
+    for (list, names) in lists.into_iter().filter(|(_, names)| !names.is_empty()) {
         put!(out, "<", list, ">");
         for name in names {
             match others.iter().position(|&other| other == name.namespace()) {
@@ -125,15 +122,9 @@ pub(super) fn lists<'a, const N: usize>(
     }
 }
 
-pub(super) fn revalidate_after(out: &mut String, moment: Expires) {
-    put!(out, "<revalidateAfter xmlns=\"", ns::PLANNED, "\">");
-    expires(out, moment);
-    out.push_str("</revalidateAfter>");
-}
-
 fn validation(out: &mut String, validation: &Validation) {
     let Validation { valid, invalid, unchecked, .. } = validation;
-    lists(out, [("valid", valid.iter()), ("invalid", invalid.iter()), ("unchecked", unchecked.iter())]);
+    lists(out, [("valid", valid), ("invalid", invalid), ("unchecked", unchecked)]);
     // NENA's matchType follows the lists.
     extensions(out, &validation.extensions);
     let complete = validation.complete.iter().map(|civic| ("completeLocation", civic));
@@ -143,7 +134,9 @@ fn validation(out: &mut String, validation: &Validation) {
         put!(out, "</", name, ">");
     }
     if let Some(moment) = validation.revalidate_after {
-        revalidate_after(out, moment);
+        put!(out, "<revalidateAfter xmlns=\"", ns::PLANNED, "\">");
+        expires(out, moment);
+        out.push_str("</revalidateAfter>");
     }
     out.push_str("</locationValidation>");
 }

@@ -59,7 +59,7 @@ fn line(own: &Discrepancy) -> String {
     let (state, problem) =
         (own.resolution.as_deref().unwrap_or("open"), brief(own.problem.as_deref().unwrap_or_default()));
     let whose = own.agency.as_ref().map(|agency| format!(", for {agency}")).unwrap_or_default();
-    let names = lost_gis::shell_words([&*own.reporter, &own.id].into_iter()).replace('\n', " ");
+    let names = lost_gis::shell_words([&*own.reporter, &own.id]).replace('\n', " ");
     format!("{}  {state}  {names}  {problem} ({}){whose}", own.received, brief(&own.severity))
 }
 

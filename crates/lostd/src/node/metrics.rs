@@ -5,7 +5,7 @@ use std::fmt::{Display, Write};
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use lost_address::{Grades, NumberGrade, StreetGrade};
-use lost_proto::{FaultKind, FindService, Place, Request, Response};
+use lost_proto::{FaultKind, Place, Request, Response};
 
 const QUERIES: [&str; 5] =
     ["findService", "getServiceBoundary", "listServices", "listServicesByLocation", "unreadable"];
@@ -123,15 +123,6 @@ impl Metrics {
         }
         if let Some(validation) = &found.validation {
             self.count(if validation.invalid.is_empty() { Counter::ValidAddresses } else { Counter::InvalidAddresses });
-        }
-    }
-
-    /// A mapping with no warning, and no invalid element.
-    pub fn record_direct(&self, query: &FindService, nanoseconds: u64) {
-        let is_civic = matches!(query.location.place(), Place::Civic(_));
-        self.count_request(0, 1 + usize::from(is_civic), 0, nanoseconds);
-        if is_civic && query.validate {
-            self.count(Counter::ValidAddresses);
         }
     }
 

@@ -14,7 +14,6 @@ use lost_proto::{
 
 use super::{Busy, Counter, Node, Priority, Serving};
 
-static DIRECT: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| std::env::var_os("DIRECT").is_some());
 /// A longer request is read by a worker.
 const SHORT_REQUEST: usize = 16 << 10;
 /// A reply with more vertices is written by one.
@@ -54,14 +53,6 @@ impl Node {
         let respond = AssertUnwindSafe(|| {
             let serving = self.serving.load();
             let request = Request::from_xml(body, &serving.setup.xml_limits).ok()?;
-            if let (Request::FindService(query), None) = (&request, &serving.query_log)
-                && *DIRECT
-                && let Some(grades) = serving.atlas.answer_directly(query, now, out)
-            {
-                self.metrics.record_direct(query, since(now));
-                self.metrics.record_grades(&request, grades);
-                return Some(());
-            }
             let (answer, grades) = serving.atlas.answer_graded(&request, now, Effort::Quick).ok()?;
             let response =
                 self.without_waiting(&serving, &request, answer, now).ok().filter(|response| !is_long(response))?;

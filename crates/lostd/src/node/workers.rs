@@ -41,7 +41,7 @@ pub fn lower_priority() {
 
 /// The same for work that has to get done: while calls fill the core, it still gets about a quarter of it.
 pub fn share_the_core() {
-    make_way(std::env::var("NICE").map_or(5, |own| own.parse().unwrap_or(5)));
+    make_way(5);
 }
 
 fn make_way(niceness: i32) {

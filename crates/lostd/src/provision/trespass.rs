@@ -14,6 +14,9 @@ use crate::config::Agency;
 const NAMED: usize = 5;
 const DRAWN: usize = 300;
 
+/// How many features there are, and the first few by name.
+type Tally = (usize, Vec<String>);
+
 /// A sentence for each layer and neighbour, and the areas to draw.
 pub fn trespasses(
     store: &mut Store,
@@ -23,7 +26,7 @@ pub fn trespasses(
     tolerance_m: f64,
 ) -> Result<(Vec<String>, Vec<Region>), Error> {
     let (own, mut drawn, mut aliases) = (&agency.jurisdiction, Vec::new(), Vec::new());
-    let mut found: BTreeMap<(String, Option<&str>), (usize, Vec<String>)> = BTreeMap::new();
+    let mut found: BTreeMap<(String, Option<&str>), Tally> = BTreeMap::new();
     let mut note = |layer: &str, record: &Record, trespass: Trespass| {
         let neighbour =
             agencies.iter().find(|other| other.name != agency.name && other.jurisdiction.suffers(&trespass));
@@ -65,7 +68,7 @@ pub fn trespasses(
             }
         },
     )?;
-    let sentence = |((layer, neighbour), (count, named)): ((String, Option<&str>), (usize, Vec<String>))| {
+    let sentence = |((layer, neighbour), (count, named)): ((String, Option<&str>), Tally)| {
         let place = neighbour.map_or(String::new(), |neighbour| format!(", in that of {neighbour}"));
         let more = if count > named.len() { format!(", and {} more", count - named.len()) } else { String::new() };
         format!("{layer} has features outside the region of {}{place}: {}{more}", agency.name, named.join(", "))

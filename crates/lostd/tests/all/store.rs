@@ -1,8 +1,5 @@
 //! Clusters, snapshots, and the formats that every later release must open.
 
-use jiff::Timestamp;
-use lost_store::{Change, Error, Location, Store};
-
 use crate::kit::*;
 
 #[test]
