@@ -197,7 +197,8 @@ pub fn address(bytes: &[u8]) {
 /// Whatever is posted to a web service, or comes back from one, is read or refused. What is logged of it is JSON.
 pub fn i3(input: &[u8]) {
     use lost_i3::event::{Direction, Exchange, Happening};
-    let refusals = [lost_i3::report::read(input).err(), lost_i3::pidf::read(input).err()];
+    let refusals =
+        [lost_i3::report::read(input).err(), lost_i3::pidf::read(input, input.len().is_multiple_of(2)).err()];
     assert!(refusals.iter().flatten().all(|refusal| [454, 470].contains(&refusal.0) && !refusal.1.is_empty()));
     lost_i3::jws::Algorithms::of(input);
     if let Some(set) = lost_i3::changes::ChangeSet::read(input) {

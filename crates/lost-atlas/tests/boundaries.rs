@@ -80,7 +80,7 @@ fn geodetic_boundaries_leave_out_whatever_would_win() {
                 &[star(&mut random, centre, reach, 9)],
             )
         };
-        let atlas = atlas(&(0..15).map(zone).collect::<Vec<_>>(), (seed >= 6).then_some(seed as usize - 2));
+        let atlas = atlas(&(0..15).map(zone).collect::<Vec<_>>(), (seed >= 6).then(|| seed as usize - 2));
         let places: Vec<[f64; 2]> = (0..400).map(|_| somewhere(&mut random)).collect();
         let check = |service| {
             check(

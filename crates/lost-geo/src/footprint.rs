@@ -113,6 +113,16 @@ impl Footprint {
         }
     }
 
+    /// False only if the edge, which meets its box, stays clear of it.
+    pub(crate) fn may_touch(&self, edge: Edge) -> bool {
+        match &self.form {
+            Form::Oval { centre, axes, .. } => {
+                distance_from_origin(edge.map(|end| in_axes(axes, centre, 0.0, end))) <= 1.0
+            }
+            _ => true,
+        }
+    }
+
     pub fn is_point(&self) -> bool {
         matches!(self.form, Form::Point(_))
     }

@@ -10,7 +10,7 @@ use lost_proto::{Polygon, Ring};
 
 use crate::plane::{Bounds, Edge, Winding, Xy, distance_from_origin, side, turn, xy};
 use crate::repair::Drawn;
-use crate::{overlay, pace, repair};
+use crate::{Footprint, overlay, pace, repair};
 
 /// Vertices are rounded to about a tenth of a metre, which halves their text. They stay twice that far from the edge.
 const STEPS_PER_DEGREE: f64 = 1e6;
@@ -20,7 +20,7 @@ const ENOUGH: f64 = 0.75;
 const MOST_HALVINGS: u32 = 3;
 const MOST_PIECES: usize = 32;
 
-/// Each ring's closing vertex counts too, but for the first, so the count is a bound however a reader counts.
+/// The positions of all rings less one, since the first ring's closing repeat is no further vertex.
 pub fn vertex_count(polygons: &[Polygon]) -> usize {
     polygons.iter().flat_map(Polygon::rings).map(|ring| ring.positions().len()).sum::<usize>().saturating_sub(1)
 }
@@ -155,14 +155,18 @@ fn edges(polygons: &[Polygon]) -> impl Iterator<Item = Edge> {
     pairs.map(|pair| [xy(pair[0]), xy(pair[1])])
 }
 
-/// Whether a box lies inside, and touches no edge.
-pub fn surround(polygons: &[Polygon], bounds: &Bounds) -> bool {
+/// Whether a shape lies inside, and touches no edge. For one with corners, its box must.
+pub fn surround(polygons: &[Polygon], shape: &Footprint) -> bool {
+    is_clear(polygons, &shape.bounds(), |edge| shape.may_touch(edge))
+}
+
+fn is_clear(polygons: &[Polygon], bounds: &Bounds, counts: impl Fn(Edge) -> bool) -> bool {
     let (mut winding, centre) = (Winding::default(), bounds.centre());
     let mut is_crossed = false;
     edges(polygons).filter(|&edge| Bounds::around(edge).is_level_with(bounds)).for_each(|edge| {
         winding.add(edge, centre);
         let has_corner = |sign: f64| bounds.corners().iter().any(|&corner| sign * side(edge, corner) >= 0.0);
-        is_crossed |= Bounds::around(edge).meets(bounds) && has_corner(1.0) && has_corner(-1.0);
+        is_crossed |= Bounds::around(edge).meets(bounds) && has_corner(1.0) && has_corner(-1.0) && counts(edge);
     });
     winding.turns > 0 && !is_crossed
 }
@@ -173,6 +177,10 @@ pub fn square_round(polygons: &[Polygon], bounds: &Bounds) -> Option<Polygon> {
     let narrowing = y.to_radians().cos().max(1e-3);
     let distance = |edge: Edge| distance_from_origin(edge.map(|end| [(end[0] - x) * narrowing, end[1] - y]));
     let half = 0.7 * edges(polygons).map(distance).fold(1.0, f64::min);
-    let square = Bounds::at([x, y]).grown([half / narrowing, half]).join(*bounds);
-    surround(polygons, &square).then(|| overlay::polygon(vec![square.corners().into()]))?
+    let Bounds { west, south, east, north } = Bounds::at([x, y]).grown([half / narrowing, half]);
+    let [west, south] = [west, south].map(|degrees| (degrees * STEPS_PER_DEGREE).ceil() / STEPS_PER_DEGREE);
+    let [east, north] = [east, north].map(|degrees| (degrees * STEPS_PER_DEGREE).floor() / STEPS_PER_DEGREE);
+    let square = Bounds { west, south, east, north }.join(*bounds);
+    (square.west < square.east && square.south < square.north && is_clear(polygons, &square, |_| true))
+        .then(|| overlay::polygon(vec![square.corners().into()]))?
 }

@@ -62,6 +62,7 @@ mod tests {
 
     /// How often a thousand turns of a millisecond give way, if doing so takes `wait`.
     fn yields(wait: Duration) -> usize {
+        WAITS.set(None);
         let (now, mut yields) = (Cell::new(Instant::now()), 0);
         for _ in 0..2000 {
             now.set(now.get() + Duration::from_micros(500));

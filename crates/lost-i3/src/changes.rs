@@ -5,6 +5,8 @@ use std::collections::{BTreeSet, HashMap};
 use jiff::Timestamp;
 use lost_proto::{CivicAddress, CivicElement, CivicName};
 use serde_json::{Value, json};
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
 
 use crate::{member, time};
 
@@ -46,8 +48,11 @@ impl ChangeSet {
 /// The locations of several sets, by the first word of their street, or under no word.
 pub struct Watch(HashMap<String, Vec<(CivicAddress, Timestamp)>>);
 
-fn words(text: &str) -> impl Iterator<Item = String> {
-    text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(str::to_lowercase)
+/// In a form that tells no two spellings apart that a validator may take for one.
+fn words(text: &str) -> impl Iterator<Item = String> + use<> {
+    let folded = text.nfkd().filter(|&c| !is_combining_mark(c)).collect::<String>().to_uppercase().to_lowercase();
+    let words = folded.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
+    words.map(|word| format!("{:0>1}", word.trim_start_matches('0'))).collect::<Vec<_>>().into_iter()
 }
 
 impl Watch {

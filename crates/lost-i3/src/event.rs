@@ -79,6 +79,7 @@ impl Happening {
         let event = |kind: &str, at: Timestamp, direction: Direction, peer: Option<SocketAddr>, own: Value| {
             let mut event = json!({
                 "logEventType": kind,
+                "clientAssignedIdentifier": format!("{}:{unique}", direction.name()),
                 "timestamp": time(at),
                 "elementId": identity.element,
                 "agencyId": identity.agency,

@@ -71,6 +71,8 @@ pub enum Fate {
     Refused,
     /// Read Versions, and then try again.
     WrongAlgorithm,
+    /// The fault may be the event's own. Try again, and see whether others are taken.
+    Doubted,
     TryAgain,
 }
 
@@ -80,7 +82,8 @@ impl Fate {
             200 | 201 => Self::Logged,
             434 => Self::BadSignature,
             438 => Self::WrongAlgorithm,
-            460..=463 => Self::Refused,
+            413 | 460..=463 => Self::Refused,
+            400 | 415 | 422 | 454 | 500 => Self::Doubted,
             _ => Self::TryAgain,
         }
     }

@@ -11,10 +11,20 @@ use crate::Refusal;
 
 const GML: &str = r#"xmlns:gml="http://www.opengis.net/gml" srsName="urn:ogc:def:crs:EPSG::4326""#;
 
-/// From a PIDF-LO, or from one that is wrapped in a JSON string.
-pub fn read(body: &[u8]) -> Result<Location, Refusal> {
+/// From a PIDF-LO, or from one that is wrapped in a JSON string. Of an address and a shape, it takes the one wanted.
+pub fn read(body: &[u8], wants_civic: bool) -> Result<Location, Refusal> {
     let unwrapped = serde_json::from_slice::<String>(body).ok();
-    Location::from_pidf(unwrapped.as_ref().map_or(body, String::as_bytes)).map_err(Refusal::unspecified)
+    let document = unwrapped.as_ref().map_or(body, String::as_bytes);
+    Location::of_kind_from_pidf(document, wants_civic)
+        .or_else(|_| Location::from_pidf(document))
+        .map_err(Refusal::unspecified)
+}
+
+/// Where a report on the data is: in a PIDF-LO, or in a bare shape, as a NOTIFY of a gap has it.
+pub fn place_of_report(text: &str) -> Option<Location> {
+    let bare = text.split_once("?>").map_or(text, |(_, rest)| rest);
+    let wrapped = || format!("<tuple><location-info>{bare}</location-info></tuple>");
+    Location::from_pidf(text.as_bytes()).or_else(|_| Location::from_pidf(wrapped().as_bytes())).ok()
 }
 
 /// What a conversion gives.

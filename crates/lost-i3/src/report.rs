@@ -85,6 +85,13 @@ pub fn read(body: &[u8]) -> Result<(Heading, Details), Refusal> {
     for name in ["problemComments", "discrepancyDetail", "detail"] {
         comments.extend(optional(&[name], usize::MAX)?);
     }
+    for name in ["layerIds", "lostUri", "reportingAgentId"] {
+        let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), Into::into);
+        comments.extend(member(&report, &[name]).map(|value| format!("{name}: {}", text(value))));
+    }
+    if heading.resolution_uri.contains(char::is_whitespace) || !heading.resolution_uri.contains(':') {
+        return Err(Refusal::unspecified("resolutionUri is not a URI"));
+    }
     let details = Details {
         contact: required(&["reportingContactJcard"], usize::MAX)?,
         comments: Some(comments.join("\n")).filter(|text| !text.is_empty()),
@@ -131,7 +138,8 @@ impl Responder<'_> {
 
 /// Whether a URI begins with an allowed one, and cannot lead from there to another host or a path above it.
 pub fn may_call(uri: &str, allowed: &[String]) -> bool {
-    let climbs = ["..", "%2e", "%2f", "%5c", "\\"].iter().any(|step| uri.to_ascii_lowercase().contains(step));
+    let path = uri.split('?').next().unwrap_or_default().to_ascii_lowercase();
+    let climbs = ["..", "%2e", "%2f", "%5c", "\\"].iter().any(|step| path.contains(step));
     let begins = |start: &String| {
         uri.strip_prefix(start)
             .is_some_and(|rest| start.ends_with('/') || rest.is_empty() || rest.starts_with(['/', '?']))

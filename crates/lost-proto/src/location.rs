@@ -26,7 +26,13 @@ impl Location {
 
     /// Takes the location out of a PIDF-LO document (RFC 4119), by the priorities of RFC 5491 §3.
     pub fn from_pidf(document: &[u8]) -> Result<Self, Fault> {
-        xml::read(document, &Limits::default(), read::pidf)
+        xml::read(document, &Limits::default(), |root| read::pidf(root, None))
+    }
+
+    /// Internal to `lostd`: the same among its addresses alone, or its shapes.
+    #[doc(hidden)]
+    pub fn of_kind_from_pidf(document: &[u8], is_civic: bool) -> Result<Self, Fault> {
+        xml::read(document, &Limits::default(), |root| read::pidf(root, Some(is_civic)))
     }
 
     /// The identifier, which clients of draft-05 leave out.

@@ -13,9 +13,10 @@ use lost_kit::*;
 
 fn key_pair(folder: &Folder, name: &str) -> (SigningKey, Certificate) {
     if !folder.path(&format!("{name}.pem")).exists() {
-        let made = rcgen::generate_simple_self_signed([name.into()]).unwrap();
-        folder.write(&format!("{name}.pem"), made.cert.pem());
-        folder.write(&format!("{name}.key"), made.signing_key.serialize_pem());
+        let key = rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap();
+        let certificate = rcgen::CertificateParams::new([name.into()]).unwrap().self_signed(&key).unwrap();
+        folder.write(&format!("{name}.pem"), certificate.pem());
+        folder.write(&format!("{name}.key"), key.serialize_pem());
     }
     let key = PrivateKeyDer::from_pem_file(folder.path(&format!("{name}.key"))).unwrap();
     let certificate = CertificateDer::from_pem_file(folder.path(&format!("{name}.pem"))).unwrap();

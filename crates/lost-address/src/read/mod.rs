@@ -1,14 +1,17 @@
 //! The first step: from elements to words. Records and requests go through the same reader.
 
+mod beside;
 mod line;
+mod name;
 mod number;
 mod place;
 mod street;
 
+pub(crate) use name::{Kind, Name, Word};
 pub(crate) use number::{Fit, HouseNumber, Reading};
 pub use number::{NO_NUMBER, split_number};
 pub use place::PlaceName;
-pub(crate) use street::{Kind, Name, STREET_PARTS, StreetText, Word};
+pub(crate) use street::{STREET_PARTS, StreetText};
 
 use lost_proto::{CivicAddress, CivicElement};
 

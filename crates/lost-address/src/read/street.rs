@@ -1,4 +1,4 @@
-//! A street's name as one run of words, each of a kind.
+//! From the tokens of a street's elements to its name.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -6,54 +6,14 @@ use std::ops::Range;
 use arrayvec::{ArrayString, ArrayVec};
 use compact_str::CompactString;
 use lost_proto::CivicElement::{self, A6, Pod, Pom, Prd, Prm, Rd, Stp, Stps, Sts};
-use smallvec::SmallVec;
 
+use super::{Kind, Name};
 use crate::Vocabulary;
-use crate::text::{Gap, LONGEST, Plain, Symbol, symbol};
+use crate::text::{Gap, LONGEST, Plain, symbol};
 use crate::vocabulary::{Lexicon, is_digits, role};
 
 /// The parts of a street's name, in the order in which they are spoken.
 pub(crate) const STREET_PARTS: [CivicElement; 8] = [Prm, Prd, Stp, Stps, Rd, Sts, Pod, Pom];
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Kind {
-    Name,
-    /// A number, a letter or an ideogram. It is never taken to be misspelt.
-    Identifier,
-    /// Of a numbered road: US, State, County. It is empty for a plain Route or Highway.
-    Class,
-    Type,
-    Direction,
-    Modifier,
-    Particle,
-    Title,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Word<'a> {
-    pub text: &'a str,
-    pub kind: Kind,
-}
-
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Name {
-    /// Of `text`. Two names are the same if their keys are.
-    pub key: Symbol,
-    /// The words in their longest forms, run together so that spacing does not count.
-    text: CompactString,
-    ends: SmallVec<[(u8, Kind); 8]>,
-    /// The words that tell it from other streets: not its type, directions and modifiers.
-    core: Range<u8>,
-    /// Those words as they were written, run together, and with their spaces.
-    pub spelled: CompactString,
-    pub spelling: Symbol,
-    /// Whether digits or single letters are among them.
-    pub has_marks: bool,
-    /// One bit for each kind of its words.
-    kinds: u8,
-    /// North, south, east and west, as one bit each.
-    pub compass: u8,
-}
 
 /// The tokens of a street's elements, which can be read as a whole or in part.
 #[derive(Clone, Debug, Default)]
@@ -98,101 +58,6 @@ impl StreetText {
 
     pub fn is_empty(&self) -> bool {
         self.tokens.is_empty()
-    }
-
-    /// Where a unit or a floor begins: "Apt 4", "2nd floor", and if `by_sign` then "#4" too.
-    pub fn unit_start(&self, lexicon: &Lexicon, by_sign: bool) -> Option<usize> {
-        let plain = &self.plain;
-        let is_route_word = |at: usize| lexicon.is_route_word(plain.token(at));
-        (self.tokens.start + 1..self.tokens.end).find(|&at| {
-            let is_ordinal =
-                plain.gap(at + 1) == Gap::None && lexicon.ordinals.iter().any(|end| end == plain.token(at + 1));
-            let label = at + 1 + usize::from(is_ordinal);
-            let is_floor = is_digits(plain.token(at)) && is_ordinal && label + 1 == self.tokens.end;
-            // "Lot 4 Road" and "Flat E" may be names.
-            let is_labelled = lexicon.is_unit(plain.token(at))
-                && at + 1 < self.tokens.end
-                && plain.is_mark(at + 1)
-                && (plain.is_mark(self.tokens.end - 1) || lexicon.meaning(plain.token(self.tokens.end - 1)).is_none())
-                && (is_digits(plain.token(at + 1)) || lexicon.meaning(plain.token(at)).is_none());
-            // The number of "County Road #12" is no unit.
-            let is_route = || (self.tokens.start..at).all(|at| is_route_word(at) || plain.token(at).len() == 2);
-            let is_signed = by_sign && plain.gap(at) == Gap::Hash && !is_route();
-            // "Oak St rear", and "Calle Mayor s/n" for a house with no number.
-            let is_bare = || match self.tokens.end - at {
-                1 => {
-                    lexicon.is_unit(plain.token(at))
-                        && lexicon.meaning(plain.token(at)).is_none()
-                        && lexicon.meaning(plain.token(at - 1)).is_some_and(|word| word.roles & role::TYPE != 0)
-                }
-                2 => plain.run(at..at + 2) == "sn" && plain.gap(at + 1) == Gap::Slash,
-                _ => false,
-            };
-            is_labelled
-                || is_signed
-                || (by_sign && at > self.tokens.start + 1 && is_bare())
-                || (is_floor && lexicon.is_unit(plain.token(label)))
-        })
-    }
-
-    /// The tokens of a house number that stands before the name, if one may.
-    pub fn leading_number(&self, lexicon: &Lexicon) -> Option<Range<usize>> {
-        let (plain, start) = (&self.plain, self.tokens.start);
-        let is_attached = |at: usize| match plain.gap(at) {
-            Gap::None => true,
-            Gap::Dash | Gap::Slash | Gap::Point => plain.is_mark(at),
-            _ => {
-                is_digits(plain.token(at)) && plain.gap(at + 1) == Gap::Slash
-                    || ["bis", "ter"].contains(&plain.token(at))
-            }
-        };
-        let end = (start + 1..self.tokens.end).find(|&at| !is_attached(at))?;
-        let is_ordinal = end == start + 2
-            && plain.gap(start + 1) == Gap::None
-            && lexicon.ordinals.iter().any(|ending| ending == plain.token(start + 1));
-        let is_number = is_digits(plain.token(start))
-            || (end > start + 1
-                && plain.is_mark(start)
-                && plain.gap(start + 1) == Gap::None
-                && plain.token(start) != "i");
-        // "10 Street" is a name, and "10 North Street" an address.
-        let is_lone_type = end + 1 == self.tokens.end
-            && lexicon.meaning(plain.token(end)).is_some_and(|word| word.roles & role::TYPE != 0);
-        (is_number && !is_ordinal && !is_lone_type).then_some(start..end)
-    }
-
-    /// The same after the name, as in Hauptstraße 12a.
-    pub fn trailing_number(&self, lexicon: &Lexicon) -> Option<Range<usize>> {
-        let (plain, Range { start, end }) = (&self.plain, self.tokens.clone());
-        let marks = (start..end).rev().take_while(|&at| plain.is_mark(at) || ["bis", "ter"].contains(&plain.token(at)));
-        let first = marks
-            .filter(|&at| is_digits(plain.token(at)) && plain.gap(at) != Gap::None)
-            .last()
-            .filter(|&at| at > start)?;
-        // "Route 7" and "Calle 1" are names.
-        let is_route = lexicon
-            .routes
-            .iter()
-            .any(|(phrase, _)| first >= phrase.len() && plain.has_at(first - phrase.len(), phrase));
-        let is_lone_type =
-            first == start + 1 && lexicon.meaning(plain.token(start)).is_some_and(|word| word.roles & role::TYPE != 0);
-        let label = plain.token(first - 1);
-        let is_labelled =
-            first > start + 1 && ["n", "no", "nr", "num"].contains(&label) && lexicon.meaning(label).is_none();
-        (!is_route && !is_lone_type).then_some(first - usize::from(is_labelled)..end)
-    }
-
-    /// Some tokens as they might be written in an element of their own.
-    pub fn written(&self, tokens: Range<usize>) -> String {
-        let gap = |at: usize| match self.plain.gap(at) {
-            _ if at == tokens.start => "",
-            Gap::None => "",
-            Gap::Point => ".",
-            Gap::Dash => "-",
-            Gap::Slash => "/",
-            _ => " ",
-        };
-        tokens.clone().flat_map(|at| [gap(at), self.plain.token(at)]).collect()
     }
 
     /// `is_type` knows the further types of the loaded data.
@@ -492,7 +357,7 @@ fn compass(direction: &str) -> u8 {
 }
 
 impl Lexicon {
-    fn is_route_word(&self, token: &str) -> bool {
+    pub(super) fn is_route_word(&self, token: &str) -> bool {
         self.routes.iter().any(|(phrase, _)| phrase.iter().any(|word| word == token))
     }
 
@@ -518,36 +383,5 @@ impl Lexicon {
                 false => word,
             }
         })
-    }
-}
-
-impl Name {
-    pub fn len(&self) -> usize {
-        self.ends.len()
-    }
-
-    pub fn core(&self) -> Range<usize> {
-        self.core.start.into()..self.core.end.into()
-    }
-
-    /// Some words, with nothing between them.
-    #[inline]
-    pub fn run(&self, words: Range<usize>) -> &str {
-        let end_of = |count: usize| count.checked_sub(1).map_or(0, |last| usize::from(self.ends[last].0));
-        &self.text[end_of(words.start)..end_of(words.end)]
-    }
-
-    #[inline]
-    pub fn word(&self, at: usize) -> Word<'_> {
-        Word { text: self.run(at..at + 1), kind: self.ends[at].1 }
-    }
-
-    pub fn words(&self, words: Range<usize>) -> impl DoubleEndedIterator<Item = Word<'_>> + Clone {
-        words.map(|at| self.word(at))
-    }
-
-    #[inline]
-    pub fn has(&self, kind: Kind) -> bool {
-        self.kinds >> kind as u8 & 1 == 1
     }
 }

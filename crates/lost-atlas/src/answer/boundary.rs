@@ -41,8 +41,8 @@ impl<'a, 'q> Search<'a, 'q> {
         let civic = match &self.target {
             Target::Civic(civic) => civic.clone(),
             Target::Shape(shape) => {
-                let (safe, place) = (hit.zone.safe_at(self.at), shape.bounds());
-                return safe.map_or(Ok(None), |safe| self.geodetic_boundary(safe, place, by_value));
+                let (safe, place) = (hit.zone.safe_at(self.at), shape.clone());
+                return safe.map_or(Ok(None), |safe| self.geodetic_boundary(safe, &place, by_value));
             }
         };
         let region = match hit.civic_match() {
@@ -66,15 +66,20 @@ impl<'a, 'q> Search<'a, 'q> {
         Ok(region.map(|region| Boundary::Value(Arc::new(ServiceBoundary::new(Vec::new(), vec![region])))))
     }
 
-    fn geodetic_boundary(&mut self, safe: &Safe, place: Bounds, by_value: bool) -> Result<Option<Boundary>, Exhausted> {
-        let holds = |(piece, _): &&Keyed| safe.pieces.is_none() || inner::surround(&piece.polygons, &place);
+    fn geodetic_boundary(
+        &mut self,
+        safe: &Safe,
+        place: &Footprint,
+        by_value: bool,
+    ) -> Result<Option<Boundary>, Exhausted> {
+        let holds = |(piece, _): &&Keyed| safe.pieces.is_none() || inner::surround(&piece.polygons, place);
         Ok(match (safe.handed_out().iter().find(holds), &safe.boundary) {
             (Some((_, reference)), _) if !by_value => Some(Boundary::Reference(reference.clone())),
             (Some((value, _)), _) => {
                 self.budget.spend(cost_of_writing(value)).map(|()| Some(Boundary::Value(value.clone())))?
             }
             (None, Some((whole, _))) => {
-                self.budget.spend(cost_of_writing(whole) / 4).map(|()| square_in(whole, &place))?
+                self.budget.spend(cost_of_writing(whole) / 4).map(|()| square_in(whole, &place.bounds()))?
             }
             (None, None) => None,
         })

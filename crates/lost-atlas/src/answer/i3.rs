@@ -99,9 +99,19 @@ impl Atlas {
         found.one_spot(self.settings.road_offset_m, ONE_SITE_M)
     }
 
-    /// The nearest address point within the gap tolerance.
+    /// The nearest address point within the gap tolerance. Of a building that has only units, it is what they share.
     pub fn reverse_geocode(&self, spot: Xy, now: Timestamp) -> Option<CivicAddress> {
-        self.nearest_site(spot, now.as_second()).map(Located::address)
+        let nearest = self.nearest_site(spot, now.as_second())?;
+        let (address, place) = (nearest.address(), nearest.spot());
+        let there = self.addresses.located_in(Bounds::at(place), now.as_second()).filter(|other| other.spot() == place);
+        let is_twin = |other: &CivicAddress| {
+            [CivicElement::Rd, CivicElement::Hno].into_iter().all(|part| other.get(part) == address.get(part))
+        };
+        let twins: Vec<CivicAddress> = there.map(Located::address).filter(is_twin).collect();
+        let is_shared = |&(name, value): &(&lost_proto::CivicName, &str)| {
+            twins.iter().all(|twin| twin.get(name).is_none_or(|own| own == value))
+        };
+        Some(address.iter().filter(is_shared).collect())
     }
 
     /// Of those in one place, the building comes before its units.
@@ -159,19 +169,23 @@ impl<'a> Search<'a, '_> {
             return Ok(None);
         }
         let mut uris: Vec<&str> = Vec::new();
+        // Says whether there is room for more.
+        let mut add = |uri: Option<&'a str>| {
+            uris.extend(uri.filter(|uri| !uris.contains(uri)));
+            uris.len() <= settings.max_mappings
+        };
         match self.target.clone() {
             Target::Civic(civic) => {
                 let sole = civic.found.iter().filter(|found| found.one_spot(0.0, ONE_SITE_M).is_some());
-                uris.extend(sole.flat_map(|found| found.additional_data()).take(settings.max_mappings + 1));
+                sole.flat_map(|found| found.additional_data()).all(|uri| add(Some(uri)));
             }
             Target::Shape(shape) if shape.is_point() => {
-                uris.extend(atlas.nearest_site(shape.bounds().centre(), at).and_then(Located::additional_data));
+                add(atlas.nearest_site(shape.bounds().centre(), at).and_then(Located::additional_data));
             }
             Target::Shape(shape) => {
                 for site in atlas.addresses.located_in(shape.bounds(), at) {
                     self.budget.spend(100)?;
-                    uris.extend(site.additional_data().filter(|_| shape.holds(site.spot())));
-                    if uris.len() > settings.max_mappings {
+                    if !add(site.additional_data().filter(|_| shape.holds(site.spot()))) {
                         break;
                     }
                 }

@@ -15,6 +15,8 @@ const MOST_SUBSCRIPTIONS: usize = 1024;
 const MOST_FROM_ONE_HOST: usize = 128;
 /// So many requests are answered in a second, of subscribers and of strangers each. The rest are dropped.
 const MOST_A_SECOND: u32 = 200;
+/// So many of strangers are logged in a second, or they could push calls out of the spool.
+const STRANGERS_LOGGED: u32 = 3;
 /// The seconds that a subscription lasts: at least, unless it says, and at most.
 const EXPIRES: [u32; 3] = [60, 3600, 86_400];
 const REMINDER: SignedDuration = SignedDuration::from_hours(24);
@@ -160,6 +162,9 @@ impl Notifier {
         let Some((back, response)) = message::response(request, flow, status, &tag, more) else { return };
         self.outputs.push(Output::Send(back, response.clone()));
         let Some(package) = package.filter(|_| request.method == Method::Subscribe) else { return };
+        if !may_subscribe && self.requests.1[0] > STRANGERS_LOGGED {
+            return;
+        }
         self.outputs.push(Output::Log(Subscribed {
             package,
             id: tag.clone(),
@@ -225,6 +230,8 @@ impl Notifier {
             let is_wanted = (newest != own.told || own.rates.demands(now)) && own.rates.allows(now);
             // Until a NOTIFY is answered there is no further one, so an address that never asked gets no stream of them.
             if own.pending.is_none() && (own.is_owed || is_wanted || now >= own.end) {
+                // No body means that there is no gap, so with no news the last one is told again.
+                let gap = gap.or(self.gaps.last_key_value());
                 let body = state.map(|(_, body)| body.clone()).or_else(|| gap.map(|(_, gap)| gap.what.body(gap.found)));
                 own.told = newest;
                 self.outputs.push(own.notify(&body.unwrap_or_default(), (now >= own.end).then_some("timeout"), now));

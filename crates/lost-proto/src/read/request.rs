@@ -99,7 +99,7 @@ fn location(root: Element<'_>, limits: &Limits, keep: bool) -> Result<Option<Loc
         if !is_known_profile(profile) {
             continue;
         }
-        let Some(place) = place(element, limits)? else {
+        let Some(place) = place(element, limits, None)? else {
             if profile.is_empty() {
                 continue;
             }
@@ -121,10 +121,13 @@ fn location(root: Element<'_>, limits: &Limits, keep: bool) -> Result<Option<Loc
     Err(Fault::new(FaultKind::LocationProfileUnrecognized, message))
 }
 
-/// The first shape or address among an element's children.
-fn place(holder: Element<'_>, limits: &Limits) -> Result<Option<Place>, Fault> {
+/// The first shape or address among an element's children, or the first of one kind.
+fn place(holder: Element<'_>, limits: &Limits, only_civic: Option<bool>) -> Result<Option<Place>, Fault> {
     for child in holder.children() {
-        if matches!(child.name(), "civicAddress" | "civilAddress" | "civicLocation") {
+        let is_civic = matches!(child.name(), "civicAddress" | "civilAddress" | "civicLocation");
+        if only_civic == Some(!is_civic) {
+            continue;
+        } else if is_civic {
             return address(child).map(|address| Some(address.into()));
         }
         if let Some(shape) = shape(child, limits.vertices)? {
@@ -144,11 +147,11 @@ fn translations(holder: Element<'_>, first: &Place) -> Vec<Place> {
 }
 
 /// RFC 5491 §3, rule 8: a device's location comes before a tuple's, and that before a person's.
-pub(crate) fn pidf(root: Element<'_>) -> Result<Location, Fault> {
+pub(crate) fn pidf(root: Element<'_>, only_civic: Option<bool>) -> Result<Location, Fault> {
     for kind in ["device", "tuple", "person"] {
         for holder in root.descendants().filter(|element| element.name() == kind) {
             for info in holder.descendants().filter(|element| element.name() == "location-info") {
-                if let Some(place) = place(info, &Limits::default())? {
+                if let Some(place) = place(info, &Limits::default(), only_civic)? {
                     let mut location = Location::new(holder.attribute("id").unwrap_or("pidf"), place);
                     location.translations = translations(info, location.place());
                     return Ok(location);

@@ -94,21 +94,26 @@ pub(super) async fn revision(State(admin): State<Arc<Admin>>, Path(revision): Pa
 pub(super) struct Scope {
     /// Only this agency's layers. For an agency's user it is that agency.
     agency: Option<String>,
-    /// In a rollback, only this layer.
-    layer: Option<String>,
     /// Why, for the record.
     note: Option<String>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub(super) struct Only {
+    /// Only this layer.
+    layer: Option<String>,
 }
 
 /// A rollback to a revision, or with none the removal of the layer.
 async fn undo(
     admin: Arc<Admin>,
     caller: Caller,
-    revision: Option<u64>,
+    (revision, layer): (Option<u64>, Option<String>),
     scope: Scope,
     is_dry_run: bool,
 ) -> Reply<Drawn> {
-    let (setup, Scope { agency, layer, note }) = (admin.setup(), scope);
+    let (setup, Scope { agency, note }) = (admin.setup(), scope);
     let is_known = |name: &&str| setup.agencies.iter().any(|agency| agency.name == *name);
     let owner = layer.as_deref().and_then(lost_store::agency_of).filter(is_known);
     // An agency's user may leave its agency out of a layer's name, unless that is the name of an operator's layer.
@@ -135,21 +140,23 @@ async fn undo(
 type Asking = (State<Arc<Admin>>, Extension<Caller>, Query<Scope>);
 
 /// What a rollback to this revision would do.
-#[utoipa::path(get, path = "/history/{revision}/rollback", params(("revision" = u64, Path), Scope), responses((status = 200, body = Drawn), (status = 404, body = Problem)))]
+#[utoipa::path(get, path = "/history/{revision}/rollback", params(("revision" = u64, Path), Scope, Only), responses((status = 200, body = Drawn), (status = 404, body = Problem)))]
 pub(super) async fn rollback_impact(
     (State(admin), Extension(caller), Query(scope)): Asking,
     Path(revision): Path<u64>,
+    Query(only): Query<Only>,
 ) -> Reply<Drawn> {
-    undo(admin, caller, Some(revision), scope, true).await
+    undo(admin, caller, (Some(revision), only.layer), scope, true).await
 }
 
 /// Brings back this revision's data, as a new revision.
-#[utoipa::path(post, path = "/history/{revision}/rollback", security(("token" = [])), params(("revision" = u64, Path), Scope), responses((status = 200, body = Drawn), (status = 403, body = Problem), (status = 404, body = Problem)))]
+#[utoipa::path(post, path = "/history/{revision}/rollback", security(("token" = [])), params(("revision" = u64, Path), Scope, Only), responses((status = 200, body = Drawn), (status = 403, body = Problem), (status = 404, body = Problem)))]
 pub(super) async fn rollback(
     (State(admin), Extension(caller), Query(scope)): Asking,
     Path(revision): Path<u64>,
+    Query(only): Query<Only>,
 ) -> Reply<Drawn> {
-    undo(admin, caller, Some(revision), scope, false).await
+    undo(admin, caller, (Some(revision), only.layer), scope, false).await
 }
 
 /// What removing a layer would do. A slash in its name is written `%2F`.
@@ -158,7 +165,7 @@ pub(super) async fn removal_impact(
     (State(admin), Extension(caller), Query(scope)): Asking,
     Path(name): Path<String>,
 ) -> Reply<Drawn> {
-    undo(admin, caller, None, Scope { layer: Some(name), ..scope }, true).await
+    undo(admin, caller, (None, Some(name)), scope, true).await
 }
 
 /// Removes a layer, as a new revision.
@@ -167,5 +174,5 @@ pub(super) async fn remove(
     (State(admin), Extension(caller), Query(scope)): Asking,
     Path(name): Path<String>,
 ) -> Reply<Drawn> {
-    undo(admin, caller, None, Scope { layer: Some(name), ..scope }, false).await
+    undo(admin, caller, (None, Some(name)), scope, false).await
 }

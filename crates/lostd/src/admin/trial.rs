@@ -70,7 +70,7 @@ fn query(asked: &BTreeMap<String, String>) -> Result<FindService, String> {
     get, path = "/try",
     params(("service" = Option<String>, Query), ("lat" = Option<f64>, Query), ("lon" = Option<f64>, Query), ("radius" = Option<f64>, Query, description = "Metres"),
         ("revision" = Option<u64>, Query, description = "Answer from this revision, for the moment at which it was made"),
-        ("at" = Option<String>, Query, description = "Answer for this moment, from the revision that was then in force")),
+        ("asOf" = Option<String>, Query, description = "Answer for this moment, from the revision that was then in force")),
     responses((status = 200, body = Trial), (status = 422, body = Problem)),
 )]
 pub(super) async fn trial(
@@ -79,7 +79,7 @@ pub(super) async fn trial(
 ) -> Reply<Trial> {
     let (query, serving, now) = (query(&asked).map_err(Problem::unusable)?, admin.serving()?, Timestamp::now());
     let revision = asked.get("revision").map(|text| text.trim().parse()).transpose();
-    let moment = asked.get("at").map(|text| crate::config::moment(text)).transpose();
+    let moment = asked.get("asOf").map(|text| crate::config::moment(text)).transpose();
     let when =
         (revision.map_err(|_| Problem::unusable("revision is not a number."))?, moment.map_err(Problem::unusable)?);
     let request = Arc::new(Request::from(query.clone()));

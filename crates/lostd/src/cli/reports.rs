@@ -47,7 +47,7 @@ pub enum Reports {
 #[derive(Args)]
 pub struct Which {
     /// The agency that filed it
-    agency: String,
+    reporter: String,
     /// Its id
     id: String,
     #[command(flatten)]
@@ -59,8 +59,10 @@ fn line(own: &Discrepancy) -> String {
     let (state, problem) =
         (own.resolution.as_deref().unwrap_or("open"), brief(own.problem.as_deref().unwrap_or_default()));
     let whose = own.agency.as_ref().map(|agency| format!(", for {agency}")).unwrap_or_default();
+    let failure = own.callback.as_ref().filter(|outcome| outcome.starts_with("not "));
+    let callback = failure.map(|outcome| format!("; the resolution was {outcome}")).unwrap_or_default();
     let names = lost_gis::shell_words([&*own.reporter, &own.id]).replace('\n', " ");
-    format!("{}  {state}  {names}  {problem} ({}){whose}", own.received, brief(&own.severity))
+    format!("{}  {state}  {names}  {problem} ({}){whose}{callback}", own.received, brief(&own.severity))
 }
 
 impl Reports {
@@ -78,9 +80,9 @@ impl Reports {
                     false => all.iter().map(line).for_each(say),
                 }
             }
-            Self::Show { which: Which { agency, id, db }, json } => {
-                let (report, details) =
-                    db.with(config, |store| reports::find(store, &agency, &id)?.ok_or(anyhow!(reports::unknown().1)))?;
+            Self::Show { which: Which { reporter, id, db }, json } => {
+                let (report, details) = db
+                    .with(config, |store| reports::find(store, &reporter, &id)?.ok_or(anyhow!(reports::unknown().1)))?;
                 let shown = Discrepancy::new(report, Some(details.clone()));
                 if json {
                     return say_json(&shown);
@@ -101,12 +103,15 @@ impl Reports {
                     .filter_map(|(label, text)| Some(format!("  {label}: {}", text?.replace('\n', "\n    "))))
                     .for_each(say);
             }
-            Self::Resolve { which: Which { agency, id, db }, resolution: word, comment } => {
+            Self::Resolve { which: Which { reporter, id, db }, resolution: word, comment } => {
                 let resolution = Resolution { word, comments: comment, time: Timestamp::now() };
                 db.with(config, |store| {
-                    reports::resolve(store, (&agency, &id), resolution, login())?.map_err(|refusal| anyhow!(refusal.1))
+                    reports::resolve(store, (&reporter, &id), resolution, login())?
+                        .map_err(|refusal| anyhow!(refusal.1))
                 })?;
-                say("It is resolved.");
+                say(
+                    "It is resolved. A running server now calls the reporter back; lostd reports list says if it cannot.",
+                );
             }
         }
         Ok(())

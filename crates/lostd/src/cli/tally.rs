@@ -37,8 +37,8 @@ impl Tally {
         self.counts[0] == self.rows()
     }
 
-    pub fn has_failures(&self) -> bool {
-        self.counts[3] > 0
+    pub fn failures(&self) -> u64 {
+        self.counts[3]
     }
 
     pub fn lines(&self) -> Vec<String> {

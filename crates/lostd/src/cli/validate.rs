@@ -81,16 +81,22 @@ impl Validate {
         crate::reading::in_short(&self.file.display().to_string(), &sheet.shown).iter().for_each(tell);
         tell_some(sheet.notices());
         // A first pass finds a fault in the file before any request is sent, and gives the bar its length.
-        let mut rows = 0;
+        let (mut rows, mut unreadable) = (0, 0);
         sheet.rows(|_, address| {
             rows += u64::from(!dates(&address).is_empty());
+            unreadable += u64::from(address.is_err());
             true
         })?;
         let tally = match &self.out {
             None => self.check(&sheet, (rows, &dates), &client, &mut std::io::stdout(), false)?,
             Some(path) => write_file(path, |file| self.check(&sheet, (rows, &dates), &client, file, true))?,
         };
-        polled.iter().filter(|_| !tally.has_failures()).try_for_each(Polled::remember)?;
+        match &polled {
+            Some(_) if tally.failures() > unreadable => {
+                tell("Some requests failed, so the next run checks these changes again.")
+            }
+            polled => polled.iter().try_for_each(Polled::remember)?,
+        }
         tally.lines().iter().for_each(tell);
         for (fields, what) in [(&["HNO", "HNC", "MP"][..], "house number"), (&["A3", "A4", "PCN", "PC"], "town")] {
             if sheet.shown.fields.iter().all(|(field, _)| !fields.contains(&field.as_str())) {

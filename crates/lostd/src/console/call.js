@@ -158,7 +158,7 @@ export function callView({ map, status }) {
 
   const point = form({ lat: "Latitude", lon: "Longitude", radius: "Radius, m" }, () => ask(point.read()));
   const [revision, moment] = [el("input", { type: "number", min: "1", placeholder: "the newest" }), el("input", { type: "datetime-local" })];
-  const when = () => ({ ...(revision.value && { revision: revision.value }), ...(moment.value && { at: new Date(moment.value).toISOString() }) });
+  const when = () => ({ ...(revision.value && { revision: revision.value }), ...(moment.value && { asOf: new Date(moment.value).toISOString() }) });
   const past = details("On another day", el("div", { className: "fields wide", onchange: () => again() }, el("label", {}, "Revision", revision), el("label", {}, "Date and time", moment)));
   const address = form(ELEMENTS, () => ask(address.read()));
   address.write(status.example ?? {});

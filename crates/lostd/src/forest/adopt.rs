@@ -17,29 +17,33 @@ const MOST_FETCHES: usize = 64;
 /// A boundary with more vertices takes too long to look through beside other calls.
 const MOST_SEARCHED: usize = 50_000;
 
-/// Gives the boundary in the form that the seeker asked for: a geodetic one by our reference, or else not at all. One
-/// with too many vertices gives way to a square.
-pub(super) fn for_seeker(
-    serving: &Serving,
-    query: &FindService,
-    mut found: FindServiceResponse,
-    reference: Option<BoundaryReference>,
-) -> FindServiceResponse {
-    let Place::Geodetic(shape) = query.location.place() else { return found };
-    let boundary = match (found.mappings[0].boundary(), serving.setup.config.routing.boundary_vertices) {
-        (Some(Boundary::Value(whole)), Some(most)) if vertex_count(&whole.polygons) > most => {
-            let place = Footprint::new(shape).ok().filter(|_| vertex_count(&whole.polygons) <= MOST_SEARCHED);
-            place.and_then(|place| square_in(whole, &place.bounds()))
-        }
-        _ if query.boundary_by_value => return found,
-        _ => reference.map(Boundary::Reference),
-    };
-    let first = found.mappings.remove(0).with_boundary(boundary);
-    found.mappings.insert(0, first);
-    found
-}
-
 impl Node {
+    /// Gives the boundary in the form that the seeker asked for: a geodetic one by our reference, or else not at all.
+    /// One with too many vertices gives way to a piece of it, or a square.
+    pub(super) fn for_seeker(
+        &self,
+        serving: &Serving,
+        query: &FindService,
+        mut found: FindServiceResponse,
+        reference: Option<BoundaryReference>,
+    ) -> FindServiceResponse {
+        let Place::Geodetic(shape) = query.location.place() else { return found };
+        let boundary = match (found.mappings[0].boundary(), serving.setup.config.routing.boundary_vertices) {
+            (Some(Boundary::Value(whole)), Some(most)) if vertex_count(&whole.polygons) > most => {
+                Footprint::new(shape).ok().and_then(|place| {
+                    let piece = reference.and_then(|key| self.resolver.pieces.around(&(key, most), &place));
+                    let is_short = vertex_count(&whole.polygons) <= MOST_SEARCHED;
+                    piece.map(Boundary::Value).or_else(|| is_short.then(|| square_in(whole, &place.bounds()))?)
+                })
+            }
+            _ if query.boundary_by_value => return found,
+            _ => reference.map(Boundary::Reference),
+        };
+        let first = found.mappings.remove(0).with_boundary(boundary);
+        found.mappings.insert(0, first);
+        found
+    }
+
     pub(super) async fn adopt(
         self: &Arc<Self>,
         serving: &Arc<Serving>,
@@ -117,6 +121,12 @@ impl Node {
         let is_current = Arc::ptr_eq(&serving.atlas, &self.serving.load().atlas);
         let is_kept =
             is_current && self.resolver.cache.insert(&referee.server.clone().into(), query, &found, reference.clone());
-        for_seeker(serving, query, found, reference.filter(|_| is_kept))
+        let (reference, most) = (reference.filter(|_| is_kept), serving.setup.config.routing.boundary_vertices);
+        if let Some((Boundary::Value(whole), key)) = found.mappings[0].boundary().zip(reference.clone().zip(most))
+            && vertex_count(&whole.polygons) > key.1
+        {
+            self.resolver.pieces.make(key, whole);
+        }
+        self.for_seeker(serving, query, found, reference)
     }
 }

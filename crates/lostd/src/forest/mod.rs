@@ -1,6 +1,7 @@
 //! Recursion: asking other servers, merging what they say, and caching it by boundary.
 
 mod adopt;
+mod pieces;
 mod recurse;
 
 use std::collections::HashMap;
@@ -29,11 +30,13 @@ pub struct Resolver {
     in_flight: Mutex<HashMap<String, Shared<Asking>>>,
     /// Boundaries that are being fetched in the background.
     fetching: Mutex<Vec<BoundaryReference>>,
+    pieces: pieces::Pieces,
 }
 
 impl Resolver {
     pub fn new(cache_bytes: usize) -> Self {
-        Self { cache: Cache::new(cache_bytes), in_flight: Mutex::default(), fetching: Mutex::default() }
+        let (in_flight, fetching, pieces) = Default::default();
+        Self { cache: Cache::new(cache_bytes), in_flight, fetching, pieces }
     }
 }
 

@@ -10,7 +10,6 @@ use lost_client::Cache;
 use lost_proto::{Fault, FaultKind, Faults, FindService, Location, Request, Response};
 use tokio::time::{Instant, timeout_at};
 
-use super::adopt::for_seeker;
 use crate::node::{Counter, Node, Serving, lock};
 
 /// Each server of a chain waits this share of what the one before it does, so that the one nearest to a fault
@@ -33,7 +32,7 @@ impl Node {
         };
         let mut replies = referees.iter().map(|referee| {
             fresh(referee)
-                .map(|cached| Response::FindService(for_seeker(serving, query, cached.response, cached.reference)))
+                .map(|cached| Response::FindService(self.for_seeker(serving, query, cached.response, cached.reference)))
         });
         let (first, most) = (replies.next()??, serving.setup.config.routing.max_mappings);
         let merged = replies.try_fold(first, |merged, next| Some(merge(merged, next?, most)))?;
@@ -88,7 +87,7 @@ impl Node {
             let cached = self.resolver.cache.get(&referee.server.clone().into(), query, now)?;
             Some((
                 cached.is_fresh,
-                Response::FindService(for_seeker(serving, query, cached.response, cached.reference)),
+                Response::FindService(self.for_seeker(serving, query, cached.response, cached.reference)),
             ))
         };
         if let Some((true, fresh)) = cached() {

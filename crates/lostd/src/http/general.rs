@@ -113,8 +113,11 @@ impl Session {
         let (limits, path) = (&setup.config.limits, request.uri().path().trim_end_matches('/'));
         let (is_sync, route) = (path == "/sync", if path == "/draft-00" { Route::Draft00 } else { Route::Lost });
         // A LoST request may go to any path, and one that ends at a service's name is none of that service's.
-        let element =
-            self.server.element.as_ref().filter(|_| i3::SERVICES.iter().any(|service| path.starts_with(service)));
+        let element = self.server.element.as_ref().filter(|_| {
+            i3::SERVICES
+                .iter()
+                .any(|service| path.strip_prefix(service).is_some_and(|rest| !matches!(rest, "" | "v1" | "v1/")))
+        });
         if request.method() != Method::POST && element.is_none() {
             return Err(refusal(
                 StatusCode::METHOD_NOT_ALLOWED,
@@ -161,6 +164,13 @@ impl Session {
                 accepted.trim_start().starts_with("application/json"),
                 self.certificate.as_ref().map(crate::config::names_in),
             );
+            let other = if head.method == Method::GET {
+                "POST"
+            } else if head.method == Method::POST {
+                "GET"
+            } else {
+                "GET, POST"
+            };
             let call = i3::Call { method: head.method, uri: head.uri, wants_json, peer: self.peer, names, body };
             let (status, media_type, text) = element.serve(call).await;
             let mut reply =
@@ -169,7 +179,7 @@ impl Session {
                 .headers_mut()
                 .get_mut(ALLOW)
                 .into_iter()
-                .for_each(|allowed| *allowed = HeaderValue::from_static("GET, POST"));
+                .for_each(|allowed| *allowed = HeaderValue::from_static(other));
             return Ok(reply);
         } else if is_sync {
             return Ok(reply(

@@ -12,7 +12,7 @@ use lost_client::{Hop, Url};
 use lost_i3::Identity;
 use lost_i3::event::{Direction, Exchange, Happening};
 
-use super::spool::Spool;
+use super::spool::{Lines, Place, Spool};
 use crate::config::Config;
 use crate::node::{Exposition, lock};
 
@@ -151,9 +151,22 @@ impl Journal {
             tracing::error!(%cause, "the spool cannot be written, so events are lost");
         }
         for (logger, lost) in self.loggers.iter().zip(self.spool.trim()) {
+            if lost > 0 {
+                tracing::error!(logger = %logger.url, lost, "the spool is full, so the oldest events are lost");
+            }
             logger.count(Outcome::SpoolFull, lost);
             logger.count(Outcome::Unwritten, if written.is_err() { events } else { 0 });
         }
+    }
+
+    pub(super) fn read(&self, logger: usize, from: Option<Place>, most: usize) -> std::io::Result<(Lines, Place)> {
+        let (lines, after) = self.spool.read(logger, from, most)?;
+        if lines.is_none() {
+            tracing::error!(logger = %self.loggers[logger].url, "a file of the spool was deleted, so its events are lost");
+            // How many there were is gone with it.
+            self.loggers[logger].count(Outcome::Unwritten, 1);
+        }
+        Ok((lines.unwrap_or_default(), after))
     }
 
     pub fn flush(&self) {

@@ -1,5 +1,6 @@
 //! Posts the spool to each logger, on a thread of its own, so that one never waits for another.
 
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -16,8 +17,16 @@ use crate::node::{Node, share_the_core};
 const AT_ONCE: usize = 32;
 /// After a kill, up to so many are sent twice.
 const BATCH: usize = 256;
-const PATIENCE: Duration = Duration::from_secs(10);
+/// An event is given up after it has failed so often while others were taken.
+const MOST_DOUBTS: u8 = 8;
+const PATIENCE: Duration = Duration::from_secs(30);
 const PAUSES: [Duration; 2] = [Duration::from_millis(25), Duration::from_secs(8)];
+
+struct Unsent {
+    event: Vec<u8>,
+    /// How often it has failed alone, once it has failed in a way that may be its own fault.
+    doubts: Option<u8>,
+}
 
 /// The way to a logger under one configuration.
 struct Link {
@@ -40,12 +49,17 @@ pub fn start(journal: &Arc<Journal>, node: &Arc<Node>) -> Result<()> {
 
 async fn attend(journal: &Journal, number: usize, node: &Node) -> ! {
     let (logger, mut link, mut pause) = (&journal.loggers[number], None::<Link>, PAUSES[0]);
-    let (mut unsent, mut place) = (Vec::new(), None);
+    let (mut unsent, mut place) = (Vec::<Unsent>::new(), None);
     loop {
         let step = async {
             if unsent.is_empty() {
                 place.take().into_iter().for_each(|place| journal.spool.advance(number, place));
-                (unsent, place) = journal.spool.read(number, BATCH).map(|(lines, after)| (lines, Some(after)))?;
+            }
+            // An event that the logger cannot digest must not hold up those behind it.
+            if unsent.len() < BATCH && unsent.iter().all(|own| own.doubts.is_some()) {
+                let (lines, after) = journal.read(number, place, BATCH - unsent.len())?;
+                unsent.extend(lines.into_iter().map(|event| Unsent { event, doubts: None }));
+                place = Some(after);
             }
             if unsent.is_empty() {
                 tokio::time::sleep(PAUSES[0]).await;
@@ -86,35 +100,40 @@ impl Link {
     }
 
     /// Leaves in `unsent` those that are to be tried again.
-    async fn post(&self, logger: &Logger, unsent: &mut Vec<Vec<u8>>) -> Result<()> {
+    async fn post(&self, logger: &Logger, unsent: &mut Vec<Unsent>) -> Result<()> {
         let signer = self.setup.profile.as_ref().and_then(|own| own.signer.as_ref()).filter(|_| self.takes.signed);
         ensure!(signer.is_some() || self.takes.unsigned, "it takes only signed events; set i3.signing-key");
-        let failure = std::cell::RefCell::new(None);
-        let post = async |event: Vec<u8>| {
-            if failure.borrow().is_some() {
-                return Some(event);
+        let (failure, is_halted, is_taken) = (RefCell::new(None), Cell::new(false), Cell::new(false));
+        let post = async |own: Unsent| {
+            if is_halted.get() {
+                return Some(own);
             }
             lost_geo::pace(if signer.is_some() { 100_000 } else { 4_000 });
-            let reply = self.client.json(&self.events, Some(jws::wrap(&event, signer).into())).await;
-            let outcome = match reply.as_ref().map(|&(status, _)| Fate::of(status)) {
-                Ok(Fate::Logged) => Outcome::Logged,
-                Ok(Fate::BadSignature) => Outcome::BadSignature,
-                Ok(Fate::Refused) => Outcome::Refused,
-                Ok(Fate::WrongAlgorithm | Fate::TryAgain) | Err(_) => {
+            let reply = self.client.json(&self.events, Some(jws::wrap(&own.event, signer).into())).await;
+            let outcome = match reply.as_ref().map_or(Fate::TryAgain, |&(status, _)| Fate::of(status)) {
+                Fate::Logged => Outcome::Logged,
+                Fate::BadSignature => Outcome::BadSignature,
+                Fate::Refused => Outcome::Refused,
+                fate @ (Fate::Doubted | Fate::WrongAlgorithm | Fate::TryAgain) => {
                     failure.replace(Some(
                         reply.map_or_else(|cause| cause.to_string(), |(status, _)| format!("it answers {status}")),
                     ));
-                    return Some(event);
+                    is_halted.set(is_halted.get() || fate != Fate::Doubted);
+                    return Some(Unsent { doubts: (fate == Fate::Doubted).then(|| own.doubts.unwrap_or(0)), ..own });
                 }
             };
+            is_taken.set(is_taken.get() || !matches!(outcome, Outcome::Refused));
             logger.count(outcome, 1);
             None
         };
         let left: Vec<_> = stream::iter(std::mem::take(unsent)).map(post).buffered(AT_ONCE).collect().await;
         *unsent = left.into_iter().flatten().collect();
-        match failure.take() {
-            Some(cause) => bail!(cause),
-            None => Ok(()),
+        if is_taken.get() && !is_halted.get() {
+            unsent.iter_mut().flat_map(|own| &mut own.doubts).for_each(|doubts| *doubts += 1);
+            let given_up = unsent.extract_if(.., |own| own.doubts >= Some(MOST_DOUBTS)).count();
+            logger.count(Outcome::Refused, given_up as u64);
+            return Ok(());
         }
+        failure.take().map_or(Ok(()), |cause| bail!(cause))
     }
 }

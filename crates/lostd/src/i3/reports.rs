@@ -7,7 +7,7 @@ use jiff::{SignedDuration, Timestamp};
 use lost_i3::Refusal;
 use lost_i3::event::{Direction, Happening};
 use lost_i3::report::{Details, Heading, Resolution, Responder, may_call};
-use lost_proto::{FindService, Limits, Location, Place, Position, Request, ServiceUrn};
+use lost_proto::{FindService, Limits, Place, Position, Request, ServiceUrn};
 use lost_store::{Error, Ledger, Store};
 use serde::{Deserialize, Serialize};
 
@@ -52,7 +52,7 @@ pub fn query_of(details: &Details) -> Option<FindService> {
     match details.request.as_ref().and_then(|xml| Request::from_xml(xml.as_bytes(), &Limits::default()).ok()) {
         Some(Request::FindService(query)) => Some(query),
         Some(other) => other.location().cloned().map(at),
-        None => Location::from_pidf(details.location.as_ref()?.as_bytes()).ok().map(at),
+        None => lost_i3::pidf::place_of_report(details.location.as_ref()?).map(at),
     }
 }
 
@@ -157,7 +157,8 @@ pub(super) async fn call_back(element: &Element, store: &mut Store) -> Result<()
     let Some((key, tries, report @ Report { resolution: Some((resolution, _)), .. })) = &claimed else { return Ok(()) };
     let responder = Responder { agency: &profile.identity.agency, contact: &profile.contact };
     let (body, uri) = (responder.resolution(&report.heading, resolution).to_string(), &report.heading.resolution_uri);
-    if *tries == 0 {
+    let url = uri.parse().ok().filter(|_| may_call(uri, &i3.resolution_urls));
+    if *tries == 0 && url.is_some() {
         element.log(Happening::Report {
             contents: body.clone(),
             kind: report.heading.kind.clone(),
@@ -165,7 +166,7 @@ pub(super) async fn call_back(element: &Element, store: &mut Store) -> Result<()
             peer: None,
         });
     }
-    let (is_done, outcome) = match uri.parse().ok().filter(|_| may_call(uri, &i3.resolution_urls)) {
+    let (is_done, outcome) = match url {
         None => (true, "not sent, since its resolutionUri is not under i3.resolution-urls".into()),
         Some(url) => match setup
             .config
@@ -181,6 +182,9 @@ pub(super) async fn call_back(element: &Element, store: &mut Store) -> Result<()
             Err(cause) => (false, format!("not delivered: {cause}")),
         },
     };
+    if outcome != "delivered" && (is_done || tries + 1 >= MOST_TRIES) {
+        tracing::warn!(reporter = ?report.heading.reporter, id = ?report.heading.id, ?outcome, "a resolution is given up");
+    }
     Ok(store.write_ledger(|ledger| {
         if is_done || tries + 1 >= MOST_TRIES {
             ledger.delete(CALLBACKS, key)?;

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
-use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
+use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
@@ -19,6 +19,7 @@ const LONGEST_FILE: u64 = 16 << 20;
 
 /// The number of a file, and an offset in it.
 pub type Place = (u64, u64);
+pub type Lines = Vec<Vec<u8>>;
 
 pub struct Spool {
     folder: PathBuf,
@@ -59,8 +60,9 @@ impl Spool {
             Some((entry.file_name().to_str()?.strip_suffix(".events")?.parse().ok()?, entry.metadata().ok()?.len()))
         };
         let files: BTreeMap<u64, u64> = folder.read_dir()?.flatten().filter_map(numbered).collect();
-        let place_file =
-            |url: &String| private(&folder.join(format!("{:.16}.place", lost_atlas::digest([url]).to_string())));
+        let place_file = |url: &String| {
+            private(&folder.join(format!("{:.16}.place", lost_atlas::digest([url.trim_end_matches('/')]).to_string())))
+        };
         let place_files = loggers.iter().map(place_file).collect::<io::Result<Vec<File>>>()?;
         let place = |file: &File| {
             let text = io::read_to_string(file).ok()?;
@@ -85,13 +87,15 @@ impl Spool {
     pub fn append(&self, lines: &[u8]) -> io::Result<()> {
         let mut open = lock(&self.open);
         let newest = lock(&self.state).files.last_key_value().map(|(&number, &length)| (number, length));
-        let (mut file, number) = match open.take().zip(newest).filter(|(_, (_, length))| *length < self.file_bytes()) {
-            Some((file, (number, _))) => (file, number),
-            None => {
-                let number = lock(&self.state).next_file;
-                (private(&self.path(number))?, number)
-            }
-        };
+        let is_there = |file: &File| file.metadata().is_ok_and(|own| own.nlink() > 0);
+        let (mut file, number) =
+            match open.take().filter(is_there).zip(newest).filter(|(_, (_, length))| *length < self.file_bytes()) {
+                Some((file, (number, _))) => (file, number),
+                None => {
+                    let number = lock(&self.state).next_file;
+                    (private(&self.path(number))?, number)
+                }
+            };
         if let Err(cause) = file.write_all(lines) {
             let _ = file.set_len(lock(&self.state).files.get(&number).copied().unwrap_or(0));
             return Err(cause);
@@ -135,17 +139,21 @@ impl Spool {
         }
     }
 
-    /// The next events for a logger, and its place after them.
-    pub fn read(&self, logger: usize, most: usize) -> io::Result<(Vec<Vec<u8>>, Place)> {
+    /// The next events for a logger, from its place or a later one, and the place after them. None stands for the
+    /// events of a file that someone else has deleted.
+    pub fn read(&self, logger: usize, from: Option<Place>, most: usize) -> io::Result<(Option<Lines>, Place)> {
         let state = lock(&self.state);
-        let place = state.places[logger];
+        let place = from.unwrap_or(state.places[logger]);
         let Some((&number, &length)) = state.files.iter().find(|&(&number, &length)| (number, length) > place) else {
-            return Ok((Vec::new(), place));
+            return Ok((Some(Vec::new()), place));
         };
         drop(state);
         let (mut offset, mut lines) = (if number == place.0 { place.1 } else { 0 }, Vec::new());
         let mut file = match File::open(self.path(number)) {
-            Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok((lines, (number, length))),
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
+                let is_trimmed = !lock(&self.state).files.contains_key(&number);
+                return Ok((is_trimmed.then_some(lines), (number, length)));
+            }
             opened => opened?,
         };
         file.seek(SeekFrom::Start(offset))?;
@@ -154,11 +162,11 @@ impl Spool {
             let mut line = Vec::new();
             offset += reader.read_until(b'\n', &mut line)? as u64;
             if line.pop() != Some(b'\n') {
-                return Ok((lines, (number, length)));
+                return Ok((Some(lines), (number, length)));
             }
             lines.push(line);
         }
-        Ok((lines, (number, offset)))
+        Ok((Some(lines), (number, offset)))
     }
 
     /// If the place cannot be written, some events are sent twice after a restart.
@@ -190,9 +198,9 @@ mod tests {
         let (mut got, mut lost) = ([0; 2], 0);
         let drain = |spool: &Spool, logger: usize| {
             std::iter::from_fn(|| {
-                let (lines, place) = spool.read(logger, 7).ok().filter(|_| spool.backlog(logger) > 0)?;
+                let (lines, place) = spool.read(logger, None, 7).ok().filter(|_| spool.backlog(logger) > 0)?;
                 spool.advance(logger, place);
-                Some(lines.iter().inspect(|line| assert_eq!(line.len(), 99)).count() as u64)
+                Some(lines?.iter().inspect(|line| assert_eq!(line.len(), 99)).count() as u64)
             })
             .sum::<u64>()
         };

@@ -17,8 +17,8 @@ use crate::node::{Serving, lower_priority};
 use crate::provision;
 
 const PAUSE: Duration = Duration::from_millis(300);
-/// A NOTIFY has to fit into a datagram.
-const MOST_VERTICES: usize = 400;
+/// A NOTIFY has to fit into a datagram, and one of many fragments is often lost.
+const MOST_VERTICES: usize = 32;
 const MOST_GAPS: usize = 10_000;
 
 pub(super) fn start(element: &Arc<Element>) -> Result<()> {

@@ -184,9 +184,10 @@ impl Element {
     }
 
     fn convert(&self, serving: &Serving, profile: &Profile, call: &Call) -> Result<Answer, Refusal> {
-        let (location, now) = (pidf::read(&call.body)?, Timestamp::now());
+        let is_reverse = call.uri.path().contains("Reverse");
+        let (location, now) = (pidf::read(&call.body, !is_reverse)?, Timestamp::now());
         let none = |why: &str| Refusal(468, why.into());
-        let converted = match (call.uri.path().contains("Reverse"), location.place()) {
+        let converted = match (is_reverse, location.place()) {
             (false, Place::Civic(address)) => {
                 let spot = serving
                     .atlas

@@ -21,10 +21,13 @@ fn a_simple_boundary_is_small_holds_the_place_and_has_a_key_also_through_a_resol
         server.ask(find(&place, "sos", &format!(r#"recursive="true" serviceBoundary="{form}""#)))
     };
     assert_eq!(vertices(ask(&whole, point(50.0, 10.0), "value")), 2001);
-    assert_eq!(vertices(ask(&own, circle(50.0, 10.0, 500.0), "value")), 33);
+    let simple = vertices(ask(&own, point(50.0, 10.0), "value"));
+    assert!((12..=33).contains(&simple), "{simple}");
     let key = &ask(&own, point(50.0, 10.0), "reference").attributes("serviceBoundaryReference", "key")[0];
-    assert_eq!(vertices(own.ask(format!(r#"<getServiceBoundary {LOST} key="{key}"/>"#))), 33);
+    assert_eq!(vertices(own.ask(format!(r#"<getServiceBoundary {LOST} key="{key}"/>"#))), simple);
     for server in [&own, &resolver, &resolver] {
+        // The corners of this circle's box are outside.
+        assert_eq!(vertices(ask(server, circle(50.0, 10.0, 6400.0), "value")), simple);
         assert_eq!(vertices(ask(server, point(50.0, 10.1015), "reference")), 5);
         let astride = ask(server, circle(50.0, 10.1, 900.0), "value");
         assert_eq!((astride.outcome(), vertices(astride)), ("a".into(), 0));

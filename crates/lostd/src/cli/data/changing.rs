@@ -26,7 +26,7 @@ pub(super) struct Changing {
     /// Why, for the record
     #[arg(long, value_name = "TEXT")]
     note: Option<String>,
-    /// Go ahead with what would be held back
+    /// Go ahead even if routes are lost, a layer of another place is replaced, or the agency's region is left
     #[arg(long)]
     force: bool,
     /// Print JSON

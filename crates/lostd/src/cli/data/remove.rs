@@ -11,7 +11,7 @@ use crate::provision::Action;
 #[derive(Args)]
 #[command(mut_arg("force", |force| force.hide(true)))]
 pub struct Remove {
-    /// A layer from lostd history, or the stem that several of them begin with
+    /// A layer from lostd history, or county for all of county/psap, county/roads and so on
     layer: String,
     #[command(flatten)]
     changing: Changing,

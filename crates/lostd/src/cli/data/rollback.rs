@@ -12,7 +12,7 @@ use crate::provision::Action;
 pub struct Rollback {
     /// A number from lostd history
     revision: u64,
-    /// Bring back this layer alone, or the layers that begin with this stem
+    /// Bring back this layer alone; county stands for all of county/psap, county/roads and so on
     #[arg(long, value_name = "NAME")]
     layer: Option<String>,
     #[command(flatten)]

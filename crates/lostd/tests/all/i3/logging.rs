@@ -64,6 +64,21 @@ fn what_is_refused_or_has_no_room_is_counted_and_a_failure_is_tried_again() {
 }
 
 #[test]
+fn an_event_that_a_logger_chokes_on_holds_up_no_other_and_nor_does_a_deleted_file() {
+    let (folder, logger) = (element(), Receiver::new());
+    let server = start(&folder, &logging_to(&[&logger.url]));
+    server.ask("<poison");
+    eventually(|| {
+        server.ask(sos(&point(50.05, 10.05))).outcome() == "west" && counted(&server, &logger.url, "refused") > 0.0
+    });
+    eventually(|| server.metric("lostd_log_backlog_bytes") == 0.0);
+    std::fs::remove_file(folder.path("spool/000000000001.events")).unwrap();
+    assert_eq!(server.ask(sos(&point(50.05, 10.15))).outcome(), "east");
+    eventually(|| logger.events("LostResponse").iter().any(|event| event.to_string().contains("sip:east")));
+    assert_eq!(counted(&server, &logger.url, "refused"), 1.0);
+}
+
+#[test]
 #[ignore = "needs openssl"]
 fn openssl_verifies_an_event_that_is_signed_for_the_logger_that_wants_it() {
     let (folder, plain, strict) = (element(), Receiver::new(), Receiver::on(free_port(), "EdDSA", |_| 201));

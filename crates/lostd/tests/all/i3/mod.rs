@@ -43,6 +43,11 @@ fn decoded(part: &Value) -> Vec<u8> {
     URL_SAFE_NO_PAD.decode(part.as_str().unwrap()).unwrap()
 }
 
+/// No receiver can digest such an event.
+fn is_poison(request: &Http) -> bool {
+    request.json().get("payload").is_some_and(|event| String::from_utf8_lossy(&decoded(event)).contains("<poison"))
+}
+
 /// A logger, or a reporter who is called back.
 struct Receiver {
     url: String,
@@ -66,7 +71,13 @@ impl Receiver {
                 std::thread::spawn(move || {
                     while stream.fill_buf().is_ok_and(|waiting| !waiting.is_empty()) {
                         let (request, mut kept) = (Http::read(&mut stream), kept.lock().unwrap());
-                        let status = if request.head.starts_with("get") { 200 } else { status(kept.len()) };
+                        let status = if request.head.starts_with("get") {
+                            200
+                        } else if is_poison(&request) {
+                            400
+                        } else {
+                            status(kept.len())
+                        };
                         kept.extend(request.head.starts_with("post").then(|| request.json()));
                         let reply = format!("HTTP/1.1 {status} .\r\nContent-Length: {}\r\n\r\n{body}", body.len());
                         let _ = stream.get_mut().write_all(reply.as_bytes());

@@ -23,7 +23,7 @@ fn a_carrier_learns_which_of_its_addresses_will_stop_being_valid() {
     assert_eq!((&set["changeSetEffective"].as_str().unwrap()[..19], poll(&since)), (&day[..19], json!([])));
     assert_eq!(get(&server, "/LoST/v1/GetChangeSet?changeSetId=none").status, 404);
 
-    folder.write("lines.csv", "country,A1,A3,RD,HNO\nUS,VT,Alder,Quarry,5\nUS,VT,Alder,Mill,5\nUS,VT,Alder,Nope,1\n");
+    folder.write("lines.csv", "country,A1,A3,RD,HNO\nUS,VT,Alder,Quarry,05\nUS,VT,Alder,Mill,5\nUS,VT,Alder,Nope,1\n");
     let validate = || folder.lostd(&format!("validate lines.csv --server {} --changes last", server.url()));
     let first = validate().says(&["0 valid, 1 invalid"]);
     assert!(first.out.contains("Quarry") && !first.out.contains("Mill") && !first.out.contains("Nope"), "{first:?}");
@@ -50,6 +50,12 @@ fn an_address_is_geocoded_unless_it_is_unknown_or_in_doubt() {
     assert_eq!(place("A3=Birch,RD=Maple St,HNO=10"), Ok("50.0100000 10.1500000".into()));
     assert_eq!([place("RD=Maple St,HNO=10"), place("A3=Birch,RD=Nowhere,HNO=1")], [Err(468), Err(468)]);
     assert_eq!(convert(&server, "Geocode", &point(50.0, 10.0)), Err(454));
+    let (spot, home) = (point(50.01, 10.15), civic("country=US,A1=VT,A3=Birch,RD=Maple St,HNO=10"));
+    let both = |first: &str, second: &str| {
+        format!("{}{}", &first[..first.rfind("</").unwrap()], &second[second.find('>').unwrap() + 1..])
+    };
+    assert_eq!(convert(&server, "Geocode", &both(&spot, &home)).unwrap().texts("pos"), ["50.0100000 10.1500000"]);
+    assert_eq!(convert(&server, "ReverseGeocode", &both(&home, &spot)).unwrap().texts("HNO"), ["10"]);
 }
 
 #[test]
