@@ -352,7 +352,9 @@ impl<'a, 'b> Gatherer<'a, 'b> {
     /// Keeps each place's strongest tie, and counts what it contradicts of the names that we know.
     fn finish(self) {
         let (asked, reach) = (self.asked, self.reach);
-        reach.areas.sort_unstable_by_key(|area| (area.place.id, area.tie as u8));
+        reach.areas.sort_unstable_by_key(|&Area { place: PlaceRef { id, .. }, tie, .. }| {
+            u128::from(id.0) << 40 | u128::from(id.1) << 8 | tie as u128
+        });
         reach.areas.dedup_by_key(|area| area.place.id);
         if asked.parts == [EMPTY; 2] && asked.county.is_empty() {
             return;
@@ -383,7 +385,7 @@ pub(crate) struct Standing {
 
 impl Reach<'_> {
     /// None for a record that nothing ties to the address.
-    #[inline]
+    #[inline(always)]
     pub fn standing(&self, area: &Area<'_>, record: &Details) -> Option<Standing> {
         let (code, community) = (agree(self.code, record.code), agree(self.community, record.community));
         let (tie, code) = (area.tie, code.filter(|_| !self.is_code_unknown || area.tie != Tie::Town));

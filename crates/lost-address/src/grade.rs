@@ -6,7 +6,7 @@ use arrayvec::ArrayVec;
 
 use crate::StreetGrade::{self, *};
 use crate::read::{Kind, Name, Word};
-use crate::text::is_within;
+use crate::text::{is_within, symbol};
 
 /// How a name that was asked for fits a record's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -40,11 +40,14 @@ pub(crate) fn slips_allowed(length: usize) -> usize {
 
 /// The rules in their order. `leeway` allows that many more slips than routing does.
 pub(crate) fn grade(asked: &Name, held: &Name, leeway: usize) -> Option<Likeness> {
-    grade_up_to(Misspelt, asked, held, leeway)
+    let mut own = Parts::new();
+    add_parts(asked, &mut own);
+    grade_up_to(Misspelt, &own, held, leeway)
 }
 
-/// The same for a caller that has no use for a grade past `worst`, and may be given one or none.
-pub(crate) fn grade_up_to(worst: StreetGrade, asked: &Name, held: &Name, leeway: usize) -> Option<Likeness> {
+/// The same for the parts of a name, and a caller that has no use for a grade past `worst`.
+pub(crate) fn grade_up_to(worst: StreetGrade, own: &Parts<'_>, held: &Name, leeway: usize) -> Option<Likeness> {
+    let asked = own[0].name;
     if asked.key == held.key {
         return Some(Same.into());
     }
@@ -55,8 +58,7 @@ pub(crate) fn grade_up_to(worst: StreetGrade, asked: &Name, held: &Name, leeway:
     if grid_line(asked).is_some_and(|own| grid_line(held).is_some_and(|others| own != others)) {
         return None;
     }
-    let (mut own, mut others) = (Parts::new(), Parts::new());
-    add_parts(asked, &mut own);
+    let mut others = Parts::new();
     add_parts(held, &mut others);
     let pairs = || own.iter().flat_map(|a| others.iter().map(move |b| (a, b)));
     let equal = pairs().filter_map(|(a, b)| {
@@ -74,13 +76,13 @@ pub(crate) fn grade_up_to(worst: StreetGrade, asked: &Name, held: &Name, leeway:
         outside(a, b).filter(|&grade| grade <= Cut).map(|_| Likeness { grade: Cut, weight })
     });
     let slips = || {
-        let [mine, theirs] =
-            [(asked, &own), (held, &others)].map(|(name, parts)| name.spelled.len().max(parts[0].text.len()));
+        let [mine, theirs] = [&own[0], &others[0]].map(|core| core.name.spelled.len().max(core.text.len()));
         let length = if mine.abs_diff(theirs) <= 1 { mine.max(theirs) } else { mine.min(theirs) };
         let most = (leeway + slips_allowed(length)).max(1);
+        // In bytes, of which a letter may have several.
+        let reach = if asked.is_ascii && held.is_ascii { most } else { 2 + leeway };
         let slip = |a: &Part<'_>, b: &Part<'_>, texts @ [x, y]: [&str; 2]| {
-            (x.len().abs_diff(y.len()) <= 2 + leeway && is_within(x, y, most))
-                .then(|| slip(a, b, texts, length, leeway))?
+            (x.len().abs_diff(y.len()) <= reach && is_within(x, y, most)).then(|| slip(a, b, texts, length, leeway))?
         };
         let by_forms = pairs().filter_map(|(a, b)| slip(a, b, [a.text, b.text]));
         // Mq Auburn is nearer to Mt Auburn than to Mount Auburn, and Thrid is like Third but not like 3.
@@ -102,14 +104,15 @@ fn is_opposite(asked: u8, held: u8) -> bool {
 }
 
 /// Some words of a name, which are compared with those of another.
-struct Part<'a> {
+pub(crate) struct Part<'a> {
     name: &'a Name,
     inner: Range<usize>,
     text: &'a str,
 }
 
 /// The core, and then the core with its neighbours: Hill is the type of "Maple Hill", and part of "Maple Hill Road".
-fn add_parts<'a>(name: &'a Name, parts: &mut Parts<'a>) {
+#[inline]
+pub(crate) fn add_parts<'a>(name: &'a Name, parts: &mut Parts<'a>) {
     let core = name.core();
     for start in (if name.has(Kind::Class) { core.start } else { core.start.saturating_sub(2) }..=core.start).rev() {
         for end in core.end..=name.len().min(core.end + 2) {
@@ -118,7 +121,20 @@ fn add_parts<'a>(name: &'a Name, parts: &mut Parts<'a>) {
     }
 }
 
-type Parts<'a> = ArrayVec<Part<'a>, 9>;
+pub(crate) type Parts<'a> = ArrayVec<Part<'a>, 9>;
+
+/// Two names that are `same` or `shortened` have one of these in common.
+pub(crate) fn forms(name: &Name, mut visit: impl FnMut(u32)) {
+    let mut parts = Parts::new();
+    add_parts(name, &mut parts);
+    visit(name.key as u32);
+    for part in &parts {
+        visit(symbol(part.text) as u32);
+        if name.has(Kind::Particle) {
+            visit(symbol(part.without(&[Kind::Particle]).map(|word| word.text).collect::<String>()) as u32);
+        }
+    }
+}
 type Words<'a> = ArrayVec<Word<'a>, 34>;
 
 impl<'a> Part<'a> {
@@ -156,11 +172,14 @@ impl<'a> Part<'a> {
         if self.inner.start < own.start || whole.inner.start < others.start || has_type == [true; 2] {
             return None;
         }
+        if has_type[1] && own.len() < 2 {
+            return None;
+        }
         let (last, held) = (self.name.word(self.inner.end - 1), whole.name.word(whole.inner.end - 1));
         let starts_alike = |a: &str, b: &str| a.as_bytes().first() == b.as_bytes().first();
         if has_type[1] {
             // A type may be garbled, as in "Willow Steet", but cannot stand for a name.
-            let is_rest_equal = own.len() > 1 && self.name.run(own.start..own.end - 1) == whole.name.run(others);
+            let is_rest_equal = self.name.run(own.start..own.end - 1) == whole.name.run(others);
             return (is_rest_equal
                 && last.kind == Kind::Name
                 && held.kind == Kind::Type

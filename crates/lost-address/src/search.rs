@@ -8,8 +8,8 @@ use lost_proto::CivicElement::*;
 use smallvec::{SmallVec, smallvec};
 
 use crate::gather::{Area, Reach, Tie};
-use crate::grade::{Likeness, Sieve, Weight, grade_up_to, slips_allowed};
-use crate::index::{AddressIndex, Entry, Listing, Site, StreetRef};
+use crate::grade::{Likeness, Parts, Sieve, Weight, add_parts, forms, grade_up_to, slips_allowed};
+use crate::index::{AddressIndex, Entry, Listing, Segment, Site, StreetRef};
 use crate::number::{self, Numbered};
 use crate::rank::{Candidate, Candidates};
 use crate::read::{HouseNumber, Kind, NO_NUMBER, Name, StreetText};
@@ -39,6 +39,8 @@ pub(crate) struct Search<'a, 'b, 'c> {
     names: SmallVec<[(u8, Name); 1]>,
     /// Of one of `names`.
     sieve: Option<(usize, Sieve)>,
+    /// The last answer of [`Self::has_form`].
+    form: Option<(usize, &'a Segment, bool)>,
     /// The tokens that it was read from.
     tokens: Range<usize>,
     found: SmallVec<[Found<'a>; 4]>,
@@ -111,6 +113,7 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
             budget,
             names: SmallVec::new(),
             sieve: None,
+            form: None,
             tokens: 0..0,
             found: SmallVec::new(),
         }
@@ -153,7 +156,7 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
     }
 
     fn by_whole_name(&mut self, tokens: &Range<usize>, number: &HouseNumber) -> Result<Candidates<'a>, Exhausted> {
-        (self.tokens, self.sieve) = (tokens.clone(), None);
+        (self.tokens, self.sieve, self.form) = (tokens.clone(), None, None);
         self.names.clear();
         self.found.clear();
         for area in &self.reach.areas {
@@ -199,17 +202,24 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
     fn add_alike(&mut self, area: &Area<'a>, only_near: bool) -> Result<(), Exhausted> {
         let (at, leeway, place) =
             (self.name(area.place.own.language), usize::from(self.depth == Depth::Suggest), area.place);
-        let (name, is_nearby) = (&self.names[at].1, leeway == 0 && self.reach.is_only_nearby(area));
+        let is_nearby = leeway == 0 && self.reach.is_only_nearby(area);
+        let may_be_there = !is_nearby || self.has_form(at, place.segment);
+        if !may_be_there && self.index.lent_to(place, self.at).next().is_none() {
+            return self.budget.spend(8);
+        }
+        let name = &self.names[at].1;
         let sieve = self.sieve.filter(|&(of, _)| of == at).map_or_else(|| Sieve::of(name), |(_, sieve)| sieve);
         self.sieve = Some((at, sieve));
         self.budget.spend(place.entries().len())?;
-        let worst = if is_nearby { StreetGrade::Shortened } else { StreetGrade::Misspelt };
+        let (worst, mut parts) = (if is_nearby { StreetGrade::Shortened } else { StreetGrade::Misspelt }, Parts::new());
         let mut alike: SmallVec<[(Listing<'a>, Likeness); 4]> = SmallVec::new();
         let mut look_at = |listing: Listing<'a>| {
             self.budget.spend(60)?;
-            if let Some(likeness) =
-                grade_up_to(worst, name, listing.name, leeway).filter(|own| own.grade != StreetGrade::Same)
-            {
+            if parts.is_empty() {
+                add_parts(name, &mut parts);
+            }
+            let likeness = grade_up_to(worst, &parts, listing.name, leeway);
+            if let Some(likeness) = likeness.filter(|own| own.grade != StreetGrade::Same) {
                 alike.push((listing, likeness));
             }
             Ok::<_, Exhausted>(())
@@ -222,8 +232,20 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
             place.entries().iter().filter(|entry| sieve.may_be_alike(&entry.sieve, slips)).try_for_each(look_up)?;
         }
         self.index.lent_to(place, self.at).try_for_each(look_at)?;
+        drop(parts);
         alike.iter().for_each(|&(listing, likeness)| self.add(area, listing, likeness));
         Ok(())
+    }
+
+    /// Whether any street of a segment may be one of `names`, or that one shortened. For a slip mostly none is.
+    fn has_form(&mut self, name: usize, segment: &'a Segment) -> bool {
+        let known = self.form.filter(|&(of, within, _)| of == name && std::ptr::eq(within, segment));
+        known.map(|(.., has)| has).unwrap_or_else(|| {
+            let mut has = false;
+            forms(&self.names[name].1, |form| has |= segment.forms.contains(&form));
+            self.form = Some((name, segment, has));
+            has
+        })
     }
 
     /// Sets aside any words after a whole known name, as in "Main St Town Hall". Says whether there is such a name.
@@ -235,7 +257,14 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
                 let language = area.place.own.language;
                 if read.is_none_or(|(known, ..)| known != language) {
                     self.budget.spend(200)?;
-                    let (whole, name) = (self.name(language), self.index.read_name(text, start..end, language));
+                    let whole = self.name(language);
+                    // One word has no type of its own, unless as its ending, so it is no whole name before a type.
+                    let has_type = self.names[whole].1.core().end < self.names[whole].1.len();
+                    if end == start + 1 && has_type && self.index.vocabulary.lexicon(language).endings.is_empty() {
+                        read = Some((language, EMPTY, None));
+                        continue;
+                    }
+                    let name = self.index.read_name(text, start..end, language);
                     read =
                         Some((language, name.key, grade_of_beginning(&name, &self.names[whole].1, &text.plain, end)));
                 }

@@ -34,12 +34,17 @@ pub(crate) fn exact_of(element: Option<CivicElement>, value: &str) -> Symbol {
     if element == Some(CivicElement::A3) && value.eq_ignore_ascii_case("unincorporated") {
         return EMPTY;
     }
-    match ArrayVec::<u8, 64>::try_from(value.as_bytes()) {
-        Ok(mut short) if value.is_ascii() => {
-            short.make_ascii_lowercase();
-            symbol(&short)
-        }
-        _ => symbol(folded(value)),
+    // A buffer of a fixed size is checked and folded in a few instructions.
+    let mut short = [0; 32];
+    let Some(start) = short.get_mut(..value.len()) else {
+        return symbol(if value.is_ascii() { value.to_ascii_lowercase() } else { folded(value) });
+    };
+    start.copy_from_slice(value.as_bytes());
+    short.make_ascii_lowercase();
+    if short.iter().fold(0, |all, byte| all | byte) < 0x80 {
+        symbol(&short[..value.len()])
+    } else {
+        symbol(folded(value))
     }
 }
 

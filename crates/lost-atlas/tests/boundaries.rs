@@ -1,4 +1,4 @@
-//! A boundary that is handed out is safe to cache: all that lies inside it gets the same first mapping.
+//! All that lies inside a boundary that is handed out, or a town that is routed whole, gets the same first mapping.
 #![allow(clippy::unwrap_used)]
 
 use std::sync::Arc;
@@ -132,4 +132,33 @@ fn civic_boundaries_are_narrowed_until_nothing_more_specific_is_inside() {
         );
     }
     assert!(checked > 500);
+}
+
+#[test]
+fn an_unknown_street_is_routed_just_if_all_the_houses_of_its_town_agree() {
+    let (random, mut routed) = (&mut StdRng::seed_from_u64(7), 0);
+    let mut features = vec![zone("west", "sos", WEST), zone("east", "sos", EAST), zone("fire", "sos.fire", WEST)];
+    let towns: Vec<(String, Vec<f64>)> = (0..30)
+        .map(|town| {
+            let west = random.random_range(10.0..10.15);
+            (format!("country=DE,A3=Town {town}"), (0..40).map(|_| west + random.random_range(0.0..0.04)).collect())
+        })
+        .collect();
+    for (town, houses) in &towns {
+        features.extend(houses.iter().zip(1..).map(|(lon, number)| {
+            let place = serde_json::json!({ "type": "Point", "coordinates": [lon, 50.05] });
+            let home = serde_json::json!({ "type": "Feature", "properties": {}, "geometry": place });
+            with(home, &format!("{town},RD=Weg,HNO={number}"))
+        }));
+    }
+    let atlas = atlas(&features, None);
+    for (town, houses) in towns.iter().chain(&towns) {
+        let uris = |location: &str| first(&atlas, location, "sos").map(|mapping| mapping.uris().to_vec());
+        let mut each: Vec<_> = houses.iter().map(|&lon| uris(&point(50.05, lon))).collect();
+        each.dedup();
+        let found = uris(&civic(&format!("{town},RD=Nirgendwo,HNO=1")));
+        assert_eq!(found, if each.len() == 1 { each.remove(0) } else { None }, "{town}");
+        routed += usize::from(found.is_some());
+    }
+    assert!((10..58).contains(&routed), "{routed}");
 }

@@ -14,7 +14,7 @@ use lost_proto::CivicElement::{self, *};
 use super::segment::{
     Details, Entry, Place, Point, RoadSide, Segment, StrayAlias, Street, Written, rd_in_place, run, term,
 };
-use crate::grade::Sieve;
+use crate::grade::{Sieve, forms};
 use crate::read::{HouseNumber, NO_NUMBER, Name, StreetText, postal_code, split_number};
 use crate::record::PLACE_PARTS;
 use crate::text::{EMPTY, Plain, Symbol, exact_of, symbol};
@@ -211,6 +211,7 @@ impl SegmentBuilder {
         for (place, run) in runs_of(&segment.streets, |street| street.place) {
             segment.places[place].streets = run;
         }
+        segment.keys = entries.iter().map(|(_, entry)| (entry.key >> 32) as u32).collect();
         segment.letters = entries.iter().map(|(_, entry)| entry.sieve.letters()).collect();
         segment.entries = entries.into_iter().map(|(_, entry)| entry).collect();
         (0..segment.places.len()).for_each(|place| segment.summarise(place));
@@ -354,6 +355,7 @@ impl Segment {
     fn add_name(&mut self, name: Name) -> Entry {
         pace(256);
         let (key, sieve) = (name.key, Sieve::of(&name));
+        forms(&name, |form| _ = self.forms.insert(form));
         self.names.push(name);
         Entry { key, sieve, street: 0, name: self.names.len() as u32 - 1, period: 0, is_alias: false }
     }

@@ -214,9 +214,11 @@ impl AddressIndex {
     /// Gives the streets of a place that have this name.
     #[inline]
     pub(crate) fn named<'a>(&'a self, place: PlaceRef<'a>, key: Symbol, at: i64, mut visit: impl FnMut(Listing<'a>)) {
-        let entries = place.entries();
-        let named = entries[first_from(entries, key)..].iter().take_while(|entry| entry.key == key);
-        named.filter_map(|entry| place.listing(entry, at)).for_each(&mut visit);
+        let (keys, half) = (run(&place.segment.keys, &place.own.entries), (key >> 32) as u32);
+        for found in (first_from(keys, half)..keys.len()).take_while(|&found| keys[found] == half) {
+            let entry = Some(&place.entries()[found]).filter(|entry| entry.key == key);
+            entry.and_then(|entry| place.listing(entry, at)).into_iter().for_each(&mut visit);
+        }
         if !self.lent.is_empty() {
             self.lent_to(place, at).filter(|listing| listing.name.key == key).for_each(visit);
         }
@@ -268,14 +270,13 @@ impl AddressIndex {
     }
 }
 
-/// Where the entries from this key on begin. Keys are hashes, so a key's size tells roughly where it stands, and the
-/// search waits for memory once or twice where halving would wait eight times.
+/// Where the keys from this one on begin. They are hashes, so a key's size tells roughly where it stands, and the
+/// search waits for memory once where halving would wait four times.
 #[inline]
-fn first_from(entries: &[Entry], key: Symbol) -> usize {
-    let guess = ((u128::from(key) * entries.len() as u128) >> Symbol::BITS) as usize;
-    let (before, after) = entries.split_at(guess);
-    guess - before.iter().rev().take_while(|entry| entry.key >= key).count()
-        + after.iter().take_while(|entry| entry.key < key).count()
+fn first_from(keys: &[u32], key: u32) -> usize {
+    let (before, after) = keys.split_at(((u64::from(key) * keys.len() as u64) >> 32) as usize);
+    before.len() - before.iter().rev().take_while(|&&own| own >= key).count()
+        + after.iter().take_while(|&&own| own < key).count()
 }
 
 /// What towns are listed under that may be slips for each other.

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use compact_str::CompactString;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use lost_geo::{Bounds, Xy, metres_between, metres_per_degree, position, xy};
 use lost_proto::{CivicAddress, CivicElement};
 
@@ -34,6 +34,10 @@ pub struct Segment {
     pub(crate) entries: Vec<Entry>,
     /// Of each entry, close together so that a town's are soon gone through.
     pub(crate) letters: Vec<Letters>,
+    /// The upper half of each entry's key, for the same reason.
+    pub(crate) keys: Vec<u32>,
+    /// The [`forms`](crate::grade::forms) of all its names.
+    pub(crate) forms: HashSet<u32>,
     /// By street, then by number.
     pub(crate) points: Vec<Point>,
     /// By street.

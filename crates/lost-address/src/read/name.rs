@@ -41,6 +41,7 @@ pub(crate) struct Name {
     pub spelling: Symbol,
     /// Whether digits or single letters are among them.
     pub has_marks: bool,
+    pub is_ascii: bool,
     /// One bit for each kind of its words.
     pub(super) kinds: u8,
     /// North, south, east and west, as one bit each.
@@ -57,13 +58,13 @@ impl Name {
     }
 
     /// Some words, with nothing between them.
-    #[inline]
+    #[inline(always)]
     pub fn run(&self, words: Range<usize>) -> &str {
         let end_of = |count: usize| count.checked_sub(1).map_or(0, |last| usize::from(self.ends[last].0));
         &self.text[end_of(words.start)..end_of(words.end)]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn word(&self, at: usize) -> Word<'_> {
         Word { text: self.run(at..at + 1), kind: self.ends[at].1 }
     }

@@ -105,6 +105,7 @@ impl StreetText {
         }
         (name.key, name.spelling, name.core) =
             (symbol(&name.text), symbol(&*spelling), core.start as u8..core.end as u8);
+        name.is_ascii = name.text.is_ascii() && name.spelled.is_ascii();
         name
     }
 

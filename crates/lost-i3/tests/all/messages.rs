@@ -73,6 +73,7 @@ fn a_resolution_goes_only_below_an_allowed_url() {
         ("https://c.example@evil.example/", false),
         ("https://c.example:8/", false),
         ("https://d.example/reports/../admin", false),
+        ("https://d.example/reports/1?next=a%2Fb", true),
     ] {
         assert_eq!(report::may_call(uri, &allowed), may, "{uri}");
     }
@@ -98,6 +99,7 @@ fn a_change_touches_the_addresses_that_may_be_in_it() {
     let watch = Watch::new(vec![set]);
     for (row, is_touched) in [
         ("A3=ALDER,RD=Old Mill Rd,HNO=5", true),
+        ("A3=Alder,RD=Old Mi\u{301}ll,HNO=005", true),
         ("A3=Alder,RD=Old Mill,HNO=7", false),
         ("A3=Alder,RD=Mill,HNO=5", false),
         ("A3=Birch,RD=Elm", true),

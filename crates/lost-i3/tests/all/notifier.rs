@@ -198,7 +198,8 @@ fn each_gap_is_told_when_it_arises_and_daily_until_it_is_gone() {
         assert_eq!(scene.pass(1.0).len(), news);
     }
     scene.pass(80_000.0);
-    assert_eq!(scene.subscribe("Event: emergency-GapOverlap\r\nCSeq: 2 SUBSCRIBE\r\nExpires: 86400").len(), 2);
+    let refreshed = scene.subscribe("Event: emergency-GapOverlap\r\nCSeq: 2 SUBSCRIBE\r\nExpires: 86400");
+    assert!(matches!(&refreshed[..], [_, notify] if notify.contains(r#""layers":["3"]"#)));
     assert!(matches!(&scene.pass(10_000.0)[..], [only] if only.contains(r#""layers":["3"]"#)));
 }
 

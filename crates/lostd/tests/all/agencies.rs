@@ -131,6 +131,7 @@ fn one_agency_or_layer_goes_back_alone_and_any_revision_can_be_asked() {
     let server = state.0.serve("--config c.toml");
     let tried = call(&server, "west", "GET /try?lat=50.05&lon=10.15&revision=3", "").json();
     assert_eq!(tried["reply"]["mappings"][0]["uris"][0], "sip:mistake@psap.example");
+    assert_eq!(call(&server, "west", "GET /try?lat=50.05&lon=10.15&asOf=2001-01-01", "").status, 404);
     let shapes = |number: u32, kind: &str| {
         call(&server, "west", &format!("GET /history/{number}"), "").json()[kind].as_array().unwrap().len()
     };

@@ -64,12 +64,16 @@ fn additional_data_comes_from_the_sites() {
     let site = |n: u8| format!("US,VT,Alder,Mill,{n},https://adr.example/{n},{},10.05\n", 50.05 + f64::from(n) / 1e4);
     let (folder, sites) = (element(), (1..=150).map(site).collect::<String>());
     folder.write("sites.csv", format!("Country,A1,A3,St_Name,Add_Number,AddDataURI,Latitude,Longitude\n{sites}"));
+    let unit = |name: &str| format!("\nUS,VT,Birch,Elm,1,{name},https://adr.example/elm,50.01,10.19");
+    folder.write("units.csv", format!("country,A1,A3,RD,HNO,UNIT,AddDataURI,lat,lon{}{}", unit("A"), unit("B")));
+    load(&folder, "units.csv");
     load(&folder, "sites.csv");
     let server = start(&folder, "");
     let ask = |place: String| server.ask(sos(&place).replace("service:sos", "emergency:service:additionalData"));
     assert_eq!(ask(civic("country=US,A1=VT,A3=Alder,RD=Mill,HNO=7")).texts("uri"), ["https://adr.example/7"]);
     assert_eq!(ask(point(50.05091, 10.05)).texts("uri"), ["https://adr.example/9"]);
     assert_eq!(ask(point(50.01, 10.01)).children("errors"), ["notFound"]);
+    assert_eq!(ask(circle(50.01, 10.19, 50.0)).texts("uri"), ["https://adr.example/elm"]);
     let crowd = ask(circle(50.05, 10.05, 5000.0));
     assert_eq!((crowd.texts("uri").len(), crowd.children("warnings")), (100, vec!["tooManyMappings".into()]));
 }

@@ -46,6 +46,19 @@ fn a_report_is_kept_goes_to_its_agency_and_is_called_back_only_where_that_is_all
 }
 
 #[test]
+fn a_report_on_the_data_keeps_its_layers_and_may_give_a_bare_shape() {
+    let folder = element();
+    let (server, shape) =
+        (start(&folder, ""), r#"<Point xmlns="http://www.opengis.net/gml"><pos>50.05 10.15</pos></Point>"#);
+    let about = json!({ "reportType": "GisDiscrepancyReport", "request": null, "layerIds": "psap", "location": shape });
+    assert_eq!(exchange(&server.address, &report(json!({ "resolutionUri": "not a uri" }))).status, 454);
+    assert_eq!(exchange(&server.address, &report(about)).status, 201);
+    let shown = server.admin("GET /api/v1/reports/show?reporter=carrier.example&id=r-1", "", "").json();
+    assert_eq!(shown["places"], json!([[10.15, 50.05]]));
+    assert!(shown["details"]["comments"].as_str().unwrap().contains("layerIds: psap"));
+}
+
+#[test]
 fn a_bad_report_gets_its_status_and_a_reports_text_stays_text() {
     let folder = element();
     let server = start(&folder, "");

@@ -76,3 +76,15 @@ fn the_reverse_finds_what_a_scan_of_all_addresses_finds() {
         assert_eq!(found, if metres <= 100.0 { Ok(number.to_string()) } else { Err(468) }, "{spot:?}");
     }
 }
+
+#[test]
+fn the_reverse_picks_no_unit_of_several_in_one_place() {
+    let folder = element();
+    folder.write(
+        "homes.csv",
+        "country,A3,RD,HNO,UNIT,lat,lon\nUS,Birch,Elm,1,A,50.01,10.19\nUS,Birch,Elm,1,B,50.01,10.19",
+    );
+    load(&folder, "homes.csv");
+    let found = convert(&start(&folder, ""), "ReverseGeocode", &point(50.0101, 10.19)).unwrap();
+    assert_eq!((found.texts("HNO"), found.texts("UNIT").len()), (vec!["1".into()], 0));
+}
