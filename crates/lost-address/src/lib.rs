@@ -26,7 +26,7 @@ mod vocabulary;
 pub use index::{AddressIndex, Flaw, Located, Segment, SegmentBuilder, SetId};
 pub use matcher::{Depth, Explained, Match, Town, TownId};
 pub use rank::{Grades, NumberGrade, PlaceGrade, StreetGrade};
-pub use read::{NO_NUMBER, PlaceName, split_number};
+pub use read::{NO_NUMBER, PlaceName, is_placeholder, split_number};
 pub use record::{ADDITIONAL_DATA, Group, NumberRange, Parity, Period, covers, one_line, pack, unpack};
 pub use text::{Symbol, exact};
 pub use validate::Verdict;

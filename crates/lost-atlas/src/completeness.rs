@@ -1,5 +1,6 @@
 //! Whether a layer has what its kind is loaded for: numbers on addresses, and ranges on roads.
 
+use lost_address::is_placeholder;
 use lost_proto::CivicElement::{Hnc, Hno, Lmk, Mp};
 
 use crate::Record;
@@ -19,7 +20,8 @@ impl Completeness {
         match record {
             Record::Address(address) => {
                 self.addresses += 1;
-                self.numbered += u64::from([Hno, Hnc, Mp, Lmk].iter().any(|&name| address.civic.get(name).is_some()));
+                let has = |name| address.civic.get(name).is_some_and(|value| !is_placeholder(value));
+                self.numbered += u64::from([Hno, Hnc, Mp, Lmk].into_iter().any(has));
             }
             Record::Road(road) => {
                 self.roads += 1;

@@ -15,7 +15,7 @@ use super::segment::{
     Details, Entry, Place, Point, RoadSide, Segment, StrayAlias, Street, Written, rd_in_place, run, term,
 };
 use crate::grade::{Sieve, forms};
-use crate::read::{HouseNumber, NO_NUMBER, Name, StreetText, postal_code, split_number};
+use crate::read::{HouseNumber, NO_NUMBER, Name, StreetText, is_placeholder, postal_code, split_number};
 use crate::record::PLACE_PARTS;
 use crate::text::{EMPTY, Plain, Symbol, exact_of, symbol};
 use crate::{NumberRange, Period, Vocabulary, unpack};
@@ -154,7 +154,7 @@ impl SegmentBuilder {
         let get = |element| sets.spelled(set, element).unwrap_or_default();
         let (hno, written) = match (self.number_in(numbered), get(Hno)) {
             (Some(number), _) => (number, Written::InTheStreet),
-            (None, "") => (String::new(), Written::Plainly),
+            (None, hno) if hno.is_empty() || is_placeholder(hno) => (String::new(), Written::Plainly),
             (None, hno) => {
                 (hno.into(), if split_number(hno).1.is_empty() { Written::Padded } else { Written::Compound })
             }

@@ -11,7 +11,7 @@ use lost_geo::{Bounds, Xy, metres_between, metres_per_degree, position, xy};
 use lost_proto::{CivicAddress, CivicElement};
 
 use crate::grade::{Letters, Sieve};
-use crate::read::{NO_NUMBER, Name, PlaceName, STREET_PARTS};
+use crate::read::{NO_NUMBER, Name, PlaceName, STREET_PARTS, is_placeholder};
 use crate::text::{EMPTY, Symbol};
 use crate::{ADDITIONAL_DATA, NumberRange, Period, unpack};
 
@@ -376,6 +376,7 @@ impl<'a> Site<'a> {
             .iter()
             .flat_map(|&set| unpack(sets.packed(set)))
             .filter(|(name, _)| *name != *ADDITIONAL_DATA)
+            .filter(|(name, value)| name.known() != Some(CivicElement::Hno) || !is_placeholder(value))
             .collect();
         if self.number != NO_NUMBER && self.details().written == Written::Plainly {
             address.set(CivicElement::Hno, &self.number.to_string());

@@ -9,7 +9,7 @@ mod street;
 
 pub(crate) use name::{Kind, Name, Word};
 pub(crate) use number::{Fit, HouseNumber, Reading};
-pub use number::{NO_NUMBER, split_number};
+pub use number::{NO_NUMBER, is_placeholder, split_number};
 pub use place::PlaceName;
 pub(crate) use street::{STREET_PARTS, StreetText};
 

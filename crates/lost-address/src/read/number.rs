@@ -17,6 +17,11 @@ pub fn split_number(text: &str) -> (u32, &str) {
     digits.parse().ok().filter(|&number| number != NO_NUMBER).map_or((NO_NUMBER, text), |number| (number, rest))
 }
 
+/// Agencies write -1 or -9 for a site that has no number.
+pub fn is_placeholder(number: &str) -> bool {
+    number.starts_with('-') && number.parse::<i64>().is_ok()
+}
+
 /// HNP, HNO and HNS together.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct HouseNumber {

@@ -95,3 +95,11 @@ fn text_of_any_length_or_script_costs_bounded_work() {
         }
     }
 }
+
+#[test]
+fn a_site_numbered_minus_nine_has_no_number() {
+    let site = |number: &str, lon| Record::Point(address(&format!("country=US|A3=Alder|RD=Elm|HNO={number}")), lon);
+    let index = index([&[site("-9", -90.05), site("7", -89.95), site("11", -89.95)][..]]);
+    let nine = address("country=US|A3=Alder|RD=Elm|HNO=9");
+    assert_eq!((route(&index, &nine), is_valid(&find(&index, &nine))), ("east", false));
+}

@@ -59,8 +59,6 @@ pub(crate) fn cleaned(raw: &str, is_name: bool, has_decimal_commas: bool) -> Cow
 /// A house number without digit groups, and a country's code in capitals.
 pub(crate) fn of_element(element: Option<CivicElement>, text: Cow<'_, str>) -> Cow<'_, str> {
     match element {
-        // Agencies write -1 or -9 for a site that has no number.
-        Some(CivicElement::Hno) if text.starts_with('-') && text.parse::<i64>().is_ok() => "".into(),
         Some(CivicElement::Hno) => ungrouped(&text),
         // A spreadsheet makes 24,348 of a ZIP code, and a GIS 0 of none.
         Some(CivicElement::Pc) if text.bytes().all(|byte| byte == b'0') => "".into(),
