@@ -61,7 +61,8 @@ pub(crate) fn grade_up_to(worst: StreetGrade, own: &Parts<'_>, held: &Name, leew
     let mut others = Parts::new();
     add_parts(held, &mut others);
     let pairs = || own.iter().flat_map(|a| others.iter().map(move |b| (a, b)));
-    let equal = pairs().filter_map(|(a, b)| {
+    let has_fillers = asked.has_fillers() || held.has_fillers();
+    let equal = pairs().filter(|(a, b)| has_fillers || a.text == b.text).filter_map(|(a, b)| {
         let grade = a.equals(b)?.max(outside(a, b)?);
         let is_added = |word: &Word<'_>| word.kind != Kind::Particle && b.outer().all(|other| other.text != word.text);
         let is_twofold = grade == Other && a.outer().filter(is_added).count() > 1;
@@ -165,7 +166,7 @@ impl<'a> Part<'a> {
     }
 
     /// Whether it is the other with leading names left out, or with words abbreviated.
-    #[inline]
+    #[inline(always)]
     fn cut_from(&self, whole: &Self) -> Option<Weight> {
         let (own, others) = (self.name.core(), whole.name.core());
         let has_type = [self.inner.end > own.end, whole.inner.end > others.end];
@@ -193,6 +194,14 @@ impl<'a> Part<'a> {
         {
             return None;
         }
+        let lengths = [self.inner.len(), whole.inner.len()];
+        let may_be_initials = lengths == [2; 2] || lengths.iter().any(|&length| length > 2);
+        let ends_alike = last.text == held.text || abbreviates(last.text, held.text);
+        (ends_alike || may_be_initials || self.name.has_fillers() || whole.name.has_fillers())
+            .then(|| self.by_words(whole))?
+    }
+
+    fn by_words(&self, whole: &Self) -> Option<Weight> {
         let (mut short, mut long) = (Words::new(), Words::new());
         short.extend(self.without(&[Kind::Particle, Kind::Title]));
         long.extend(whole.without(&[Kind::Particle, Kind::Title]));
@@ -316,6 +325,13 @@ fn outside(asked: &Part<'_>, held: &Part<'_>) -> Option<StreetGrade> {
 
 pub(crate) type Letters = [u32; 2];
 
+/// Some letters, less as many as so many slips account for: at least one, and at most three.
+#[inline(always)]
+fn beyond(letters: u32, slips: u32) -> u32 {
+    let without_one = |bits: u32, is_due: bool| bits & bits.wrapping_sub(is_due.into());
+    without_one(without_one(without_one(letters, true), slips > 1), slips > 2)
+}
+
 /// The letters of a name, which rule most others out without a look at them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Sieve {
@@ -331,7 +347,7 @@ pub(crate) struct Sieve {
 impl Sieve {
     pub fn of(name: &Name) -> Self {
         let bit = |c: char| if c.is_ascii_digit() { 27 + c as u8 % 5 } else { (c as u32 % 32) as u8 };
-        let letters = |text: &str| text.trim_start().chars().fold(0, |seen, c| seen | 1 << bit(c));
+        let letters = |text: &str| text.strip_prefix(' ').unwrap_or(text).chars().fold(0, |seen, c| seen | 1 << bit(c));
         let telling = name.words(name.core()).filter(|word| !matches!(word.kind, Kind::Particle | Kind::Title));
         let core = telling.clone().fold(0, |seen, word| {
             seen | letters(if word.kind == Kind::Identifier { initial(&word) } else { word.text })
@@ -363,21 +379,26 @@ impl Sieve {
         likely.flat_map(move |(at, some)| (8 * at..).zip(some).filter(move |(_, own)| is_near(own)).map(|(at, _)| at))
     }
 
+    /// Which of some records' names it takes [`Self::may_be_alike`] to rule out.
+    #[inline]
+    pub fn not_unlike(self, held: &[Letters], slips: u32) -> impl Iterator<Item = usize> {
+        let passes = move |&[core, all]: &Letters| {
+            let (foreign, missing) = (self.core & !all, core & !self.all);
+            (beyond(foreign, slips) | beyond(missing, slips) == 0) | (foreign == 0) | (missing == 0)
+        };
+        // A mask for many at once takes no branch for each.
+        held.chunks(64).enumerate().flat_map(move |(at, some)| {
+            let mask = some.iter().rev().fold(0u64, |mask, own| mask << 1 | u64::from(passes(own)));
+            let left = std::iter::successors(Some(mask), |mask| Some(mask & mask.wrapping_sub(1)));
+            left.take_while(|&mask| mask != 0).map(move |mask| 64 * at + mask.trailing_zeros() as usize)
+        })
+    }
+
     /// Whether it may have any grade at all.
     #[inline]
     pub fn may_be_alike(&self, held: &Self, slips: u32) -> bool {
         let (foreign, missing) = (self.core & !held.all, held.core & !self.all);
-        let without_one = |bits: u32| bits & bits.wrapping_sub(1);
-        let are_few = |bits: u32| {
-            if slips > 2 {
-                bits.count_ones() <= slips
-            } else if slips == 2 {
-                without_one(without_one(bits)) == 0
-            } else {
-                without_one(bits) == 0
-            }
-        };
-        (are_few(foreign) && are_few(missing))
+        (beyond(foreign, slips) | beyond(missing, slips) == 0)
             || (foreign == 0 && held.initials >> self.ends[1] & 1 == 1)
             || (missing == 0 && held.ends[0] == self.ends[0])
     }

@@ -213,25 +213,29 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
         self.budget.spend(place.entries().len())?;
         let (worst, mut parts) = (if is_nearby { StreetGrade::Shortened } else { StreetGrade::Misspelt }, Parts::new());
         let mut alike: SmallVec<[(Listing<'a>, Likeness); 4]> = SmallVec::new();
-        let mut look_at = |listing: Listing<'a>| {
+        let mut likeness = |held: &Name| {
             self.budget.spend(60)?;
             if parts.is_empty() {
                 add_parts(name, &mut parts);
             }
-            let likeness = grade_up_to(worst, &parts, listing.name, leeway);
-            if let Some(likeness) = likeness.filter(|own| own.grade != StreetGrade::Same) {
-                alike.push((listing, likeness));
+            Ok::<_, Exhausted>(grade_up_to(worst, &parts, held, leeway).filter(|own| own.grade != StreetGrade::Same))
+        };
+        let mut look_up = |entry: &Entry| {
+            if let Some(likeness) = likeness(&place.segment.names[entry.name as usize])? {
+                alike.extend(place.listing(entry, self.at).map(|listing| (listing, likeness)));
             }
             Ok::<_, Exhausted>(())
         };
-        let mut look_up = |entry: &Entry| place.listing(entry, self.at).map_or(Ok(()), &mut look_at);
         if only_near || is_nearby {
             sieve.near(place.letters()).try_for_each(|at| look_up(&place.entries()[at]))?;
         } else {
             let slips = (leeway + slips_allowed(name.run(name.core()).len() + 1)) as u32;
-            place.entries().iter().filter(|entry| sieve.may_be_alike(&entry.sieve, slips)).try_for_each(look_up)?;
+            let likely = sieve.not_unlike(place.letters(), slips).map(|at| &place.entries()[at]);
+            likely.filter(|entry| sieve.may_be_alike(&entry.sieve, slips)).try_for_each(look_up)?;
         }
-        self.index.lent_to(place, self.at).try_for_each(look_at)?;
+        for listing in self.index.lent_to(place, self.at) {
+            alike.extend(likeness(listing.name)?.map(|likeness| (listing, likeness)));
+        }
         drop(parts);
         alike.iter().for_each(|&(listing, likeness)| self.add(area, listing, likeness));
         Ok(())

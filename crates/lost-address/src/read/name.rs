@@ -74,6 +74,11 @@ impl Name {
     }
 
     #[inline]
+    pub fn has_fillers(&self) -> bool {
+        self.has(Kind::Particle) || self.has(Kind::Title)
+    }
+
+    #[inline]
     pub fn has(&self, kind: Kind) -> bool {
         self.kinds >> kind as u8 & 1 == 1
     }

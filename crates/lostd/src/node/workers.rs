@@ -39,9 +39,9 @@ pub fn lower_priority() {
     make_way(19);
 }
 
-/// The same for work that has to get done: while calls fill the core, it still gets about a quarter of it.
+/// The same for work that has to get done: while calls fill the core, it still gets about a third of it.
 pub fn share_the_core() {
-    make_way(5);
+    make_way(2);
 }
 
 fn make_way(niceness: i32) {
