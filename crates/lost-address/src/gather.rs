@@ -215,7 +215,15 @@ impl<'a, 'b> Gatherer<'a, 'b> {
         self.reach.town_codes.sort_unstable();
         self.reach.town_codes.dedup();
         for at in 0..if self.reach.has_nearby { self.reach.town_codes.len() } else { 0 } {
-            self.add(By::Code, self.reach.town_codes[at], Tie::Post)?;
+            // A town's codes are mostly those of the same few neighbours.
+            let listed = self.index.places_by(By::Code, self.reach.town_codes[at]);
+            self.budget.spend(8 * listed.len())?;
+            for place in listed {
+                let is_known = self.reach.areas.iter().rev().take(16).any(|area| area.place.id == place.id);
+                if !is_known && asked.is_in_state(place.own) {
+                    self.push(place, Tie::Post);
+                }
+            }
         }
         let is_open = self.add_townless()?;
         let is_of_county =

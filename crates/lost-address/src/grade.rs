@@ -194,8 +194,12 @@ impl<'a> Part<'a> {
         {
             return None;
         }
-        let lengths = [self.inner.len(), whole.inner.len()];
-        let may_be_initials = lengths == [2; 2] || lengths.iter().any(|&length| length > 2);
+        let are_brief = |part: &Self, names: &Self| {
+            let first = part.name.word(part.inner.start);
+            names.inner.len() > 1
+                && (first.kind == Kind::Identifier || first.text.chars().nth(names.inner.len()).is_none())
+        };
+        let may_be_initials = are_brief(self, whole) || are_brief(whole, self);
         let ends_alike = last.text == held.text || abbreviates(last.text, held.text);
         (ends_alike || may_be_initials || self.name.has_fillers() || whole.name.has_fillers())
             .then(|| self.by_words(whole))?
@@ -386,11 +390,19 @@ impl Sieve {
             let (foreign, missing) = (self.core & !all, core & !self.all);
             (beyond(foreign, slips) | beyond(missing, slips) == 0) | (foreign == 0) | (missing == 0)
         };
-        // A mask for many at once takes no branch for each.
-        held.chunks(64).enumerate().flat_map(move |(at, some)| {
-            let mask = some.iter().rev().fold(0u64, |mask, own| mask << 1 | u64::from(passes(own)));
+        // Sixteen at once take a few vector instructions, and no branch for each.
+        let (whole, rest) = held.as_chunks::<16>();
+        let masks = whole.iter().map(move |some| {
+            let mut bits = [0u32; 16];
+            for (at, (bit, own)) in bits.iter_mut().zip(some).enumerate() {
+                *bit = u32::from(passes(own)) << at;
+            }
+            bits.into_iter().fold(0, |mask, bit| mask | bit)
+        });
+        let last = rest.iter().rev().fold(0, |mask, own| mask << 1 | u32::from(passes(own)));
+        masks.chain([last]).enumerate().flat_map(|(at, mask)| {
             let left = std::iter::successors(Some(mask), |mask| Some(mask & mask.wrapping_sub(1)));
-            left.take_while(|&mask| mask != 0).map(move |mask| 64 * at + mask.trailing_zeros() as usize)
+            left.take_while(|&mask| mask != 0).map(move |mask| 16 * at + mask.trailing_zeros() as usize)
         })
     }
 

@@ -161,7 +161,13 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
         self.found.clear();
         for area in &self.reach.areas {
             let name = self.name(area.place.own.language);
-            self.add_named(area, self.names[name].1.key, StreetGrade::Same)?;
+            // With many places to look in, it pays to ask first whether any of them can have it.
+            if self.reach.areas.len() < 6
+                || self.has_form(name, area.place.segment)
+                || self.index.is_lent_to(area.place)
+            {
+                self.add_named(area, self.names[name].1.key, StreetGrade::Same)?;
+            }
         }
         self.graded(number)
     }
@@ -186,6 +192,7 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
     }
 
     /// Its place in `names`.
+    #[inline]
     fn name(&mut self, language: u8) -> usize {
         self.names.iter().position(|(own, _)| *own == language).unwrap_or_else(|| {
             self.names.push((language, self.index.read_name(&self.words.text, self.tokens.clone(), language)));
@@ -204,7 +211,7 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
             (self.name(area.place.own.language), usize::from(self.depth == Depth::Suggest), area.place);
         let is_nearby = leeway == 0 && self.reach.is_only_nearby(area);
         let may_be_there = !is_nearby || self.has_form(at, place.segment);
-        if !may_be_there && self.index.lent_to(place, self.at).next().is_none() {
+        if !may_be_there && !self.index.is_lent_to(place) {
             return self.budget.spend(8);
         }
         let name = &self.names[at].1;
@@ -242,6 +249,7 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
     }
 
     /// Whether any street of a segment may be one of `names`, or that one shortened. For a slip mostly none is.
+    #[inline]
     fn has_form(&mut self, name: usize, segment: &'a Segment) -> bool {
         let known = self.form.filter(|&(of, within, _)| of == name && std::ptr::eq(within, segment));
         known.map(|(.., has)| has).unwrap_or_else(|| {

@@ -219,9 +219,14 @@ impl AddressIndex {
             let entry = Some(&place.entries()[found]).filter(|entry| entry.key == key);
             entry.and_then(|entry| place.listing(entry, at)).into_iter().for_each(&mut visit);
         }
-        if !self.lent.is_empty() {
+        if self.is_lent_to(place) {
             self.lent_to(place, at).filter(|listing| listing.name.key == key).for_each(visit);
         }
+    }
+
+    #[inline]
+    pub(crate) fn is_lent_to(&self, place: PlaceRef<'_>) -> bool {
+        !self.lent.is_empty() && self.lent.contains_key(&place.id)
     }
 
     #[inline]
