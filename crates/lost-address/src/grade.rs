@@ -241,7 +241,7 @@ fn is_number(word: &Word<'_>) -> bool {
 }
 
 /// A letter that stands alone may have been read as a direction.
-fn initial<'a>(word: &Word<'a>) -> &'a str {
+pub(crate) fn initial<'a>(word: &Word<'a>) -> &'a str {
     &word.text[..word.text.ceil_char_boundary(1)]
 }
 
@@ -280,10 +280,13 @@ fn aligned(short: &[Word<'_>], long: &[Word<'_>]) -> Option<Weight> {
 
 /// Mass for Massachusetts, or Wshngtn for Washington. One letter less is a slip.
 fn abbreviates(short: &str, long: &str) -> bool {
-    let is_consonants = short.len() >= 4 && !short.chars().skip(1).any(|c| "aeiouy".contains(c));
     short.len() >= 3
         && short.len() + 2 <= long.len()
-        && (long.starts_with(short) || (is_consonants && is_contraction(short, long)))
+        && (long.starts_with(short) || (is_consonants(short) && is_contraction(short, long)))
+}
+
+pub(crate) fn is_consonants(word: &str) -> bool {
+    word.len() >= 4 && !word.bytes().skip(1).any(|byte| matches!(byte, b'a' | b'e' | b'i' | b'o' | b'u' | b'y'))
 }
 
 fn is_contraction(short: &str, long: &str) -> bool {
@@ -325,98 +328,4 @@ fn outside(asked: &Part<'_>, held: &Part<'_>) -> Option<StreetGrade> {
     }
     let is_cut = held.outer().any(|word| matches!(word.kind, Kind::Modifier | Kind::Class) && !is_in(word, asked));
     Some(grade.max(if is_cut { Cut } else { Shortened }))
-}
-
-pub(crate) type Letters = [u32; 2];
-
-/// Some letters, less as many as so many slips account for: at least one, and at most three.
-#[inline(always)]
-fn beyond(letters: u32, slips: u32) -> u32 {
-    let without_one = |bits: u32, is_due: bool| bits & bits.wrapping_sub(is_due.into());
-    without_one(without_one(without_one(letters, true), slips > 1), slips > 2)
-}
-
-/// The letters of a name, which rule most others out without a look at them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Sieve {
-    /// One bit for each letter: those that its core has in any spelling, and those of all its words.
-    core: u32,
-    all: u32,
-    /// The first letters of its words.
-    initials: u32,
-    /// The first of its core, and the first of that's last word.
-    ends: [u8; 2],
-}
-
-impl Sieve {
-    pub fn of(name: &Name) -> Self {
-        let bit = |c: char| if c.is_ascii_digit() { 27 + c as u8 % 5 } else { (c as u32 % 32) as u8 };
-        let letters = |text: &str| text.strip_prefix(' ').unwrap_or(text).chars().fold(0, |seen, c| seen | 1 << bit(c));
-        let telling = name.words(name.core()).filter(|word| !matches!(word.kind, Kind::Particle | Kind::Title));
-        let core = telling.clone().fold(0, |seen, word| {
-            seen | letters(if word.kind == Kind::Identifier { initial(&word) } else { word.text })
-        });
-        let ends = [telling.clone().next(), telling.clone().next_back()]
-            .map(|word| word.and_then(|word| word.text.chars().next()).map_or(0, bit));
-        let initials = name.words(0..name.len()).fold(0, |seen, word| seen | letters(initial(&word)));
-        Self {
-            core: core & letters(&name.spelled),
-            all: letters(name.run(0..name.len())) | letters(&name.spelled),
-            initials,
-            ends,
-        }
-    }
-
-    /// All that [`Self::near`] needs of a record's.
-    pub fn letters(&self) -> Letters {
-        [self.core, self.all]
-    }
-
-    /// Which of some records' names may be this one shortened. Few are, so they are looked at eight at a time.
-    #[inline]
-    pub fn near(self, held: &[Letters]) -> impl Iterator<Item = usize> {
-        let is_near = move |&[core, all]: &Letters| (self.core & !all) | (core & !self.all) == 0;
-        let likely = held.chunks(8).enumerate().filter(move |(_, some)| match <&[Letters; 8]>::try_from(*some) {
-            Ok(eight) => eight.iter().fold(false, |any, own| any | is_near(own)),
-            Err(_) => true,
-        });
-        likely.flat_map(move |(at, some)| (8 * at..).zip(some).filter(move |(_, own)| is_near(own)).map(|(at, _)| at))
-    }
-
-    /// Which of some records' names it takes [`Self::may_be_alike`] to rule out.
-    #[inline]
-    pub fn not_unlike(self, held: &[Letters], slips: u32) -> impl Iterator<Item = usize> {
-        let passes = move |&[core, all]: &Letters| {
-            let (foreign, missing) = (self.core & !all, core & !self.all);
-            (beyond(foreign, slips) | beyond(missing, slips) == 0) | (foreign == 0) | (missing == 0)
-        };
-        // Sixteen at once take a few vector instructions, and no branch for each.
-        let (whole, rest) = held.as_chunks::<16>();
-        let masks = whole.iter().map(move |some| {
-            let mut bits = [0u32; 16];
-            for (at, (bit, own)) in bits.iter_mut().zip(some).enumerate() {
-                *bit = u32::from(passes(own)) << at;
-            }
-            bits.into_iter().fold(0, |mask, bit| mask | bit)
-        });
-        let last = rest.iter().rev().fold(0, |mask, own| mask << 1 | u32::from(passes(own)));
-        masks.chain([last]).enumerate().flat_map(|(at, mask)| {
-            let left = std::iter::successors(Some(mask), |mask| Some(mask & mask.wrapping_sub(1)));
-            left.take_while(|&mask| mask != 0).map(move |mask| 16 * at + mask.trailing_zeros() as usize)
-        })
-    }
-
-    /// Whether it may have any grade at all.
-    #[inline]
-    pub fn may_be_alike(&self, held: &Self, slips: u32) -> bool {
-        let (foreign, missing) = (self.core & !held.all, held.core & !self.all);
-        (beyond(foreign, slips) | beyond(missing, slips) == 0)
-            || (foreign == 0 && held.initials >> self.ends[1] & 1 == 1)
-            || (missing == 0 && held.ends[0] == self.ends[0])
-    }
-
-    /// Whether a record's name may hold this one's core.
-    pub fn may_be_within(&self, held: &Self) -> bool {
-        self.core & !held.all == 0
-    }
 }

@@ -18,6 +18,7 @@ mod read;
 mod record;
 mod region;
 mod search;
+mod sieve;
 mod suggest;
 mod text;
 mod validate;

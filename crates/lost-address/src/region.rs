@@ -7,11 +7,12 @@ use lost_proto::CivicAddress;
 use lost_proto::CivicElement::*;
 
 use crate::gather::Whereabouts;
-use crate::grade::{Sieve, grade};
+use crate::grade::grade;
 use crate::index::{AddressIndex, By, Listing, PlaceRef, StreetRef};
 use crate::rank::Candidate;
 use crate::read::{Kind, STREET_PARTS};
 use crate::record::PLACE_PARTS;
+use crate::sieve::Sieve;
 use crate::text::EMPTY;
 use crate::validate::bits;
 use crate::{Match, StreetGrade};
@@ -118,7 +119,7 @@ impl AddressIndex {
             let likely = place
                 .entries()
                 .iter()
-                .filter(|entry| sieve.may_be_alike(&entry.sieve, 2) || sieve.may_be_within(&entry.sieve));
+                .filter(|entry| sieve.has_like_letters(&entry.sieve, 2) || sieve.may_be_within(&entry.sieve));
             let listing = |entry: &crate::index::Entry| Listing {
                 street: place.segment.street(entry.street),
                 name: &place.segment.names[entry.name as usize],

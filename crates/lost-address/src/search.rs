@@ -8,11 +8,12 @@ use lost_proto::CivicElement::*;
 use smallvec::{SmallVec, smallvec};
 
 use crate::gather::{Area, Reach, Tie};
-use crate::grade::{Likeness, Parts, Sieve, Weight, add_parts, forms, grade_up_to, slips_allowed};
+use crate::grade::{Likeness, Parts, Weight, add_parts, forms, grade_up_to};
 use crate::index::{AddressIndex, Entry, Listing, Segment, Site, StreetRef};
 use crate::number::{self, Numbered};
 use crate::rank::{Candidate, Candidates};
 use crate::read::{HouseNumber, Kind, NO_NUMBER, Name, StreetText};
+use crate::sieve::Sieve;
 use crate::text::{EMPTY, Gap, Plain, Symbol, symbol};
 use crate::validate::Sites;
 use crate::{Depth, Grades, NumberGrade, PlaceGrade, StreetGrade};
@@ -236,7 +237,7 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
         if only_near || is_nearby {
             sieve.near(place.letters()).try_for_each(|at| look_up(&place.entries()[at]))?;
         } else {
-            let slips = (leeway + slips_allowed(name.run(name.core()).len() + 1)) as u32;
+            let slips = Sieve::slips(name, leeway);
             let likely = sieve.not_unlike(place.letters(), slips).map(|at| &place.entries()[at]);
             likely.filter(|entry| sieve.may_be_alike(&entry.sieve, slips)).try_for_each(look_up)?;
         }

@@ -14,9 +14,10 @@ use lost_proto::CivicElement::{self, *};
 use super::segment::{
     Details, Entry, Place, Point, RoadSide, Segment, StrayAlias, Street, Written, rd_in_place, run, term,
 };
-use crate::grade::{Sieve, forms};
+use crate::grade::forms;
 use crate::read::{HouseNumber, NO_NUMBER, Name, StreetText, is_placeholder, postal_code, split_number};
 use crate::record::PLACE_PARTS;
+use crate::sieve::Sieve;
 use crate::text::{EMPTY, Plain, Symbol, exact_of, symbol};
 use crate::{NumberRange, Period, Vocabulary, unpack};
 

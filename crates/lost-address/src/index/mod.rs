@@ -19,8 +19,8 @@ pub use located::Located;
 pub use segment::Segment;
 pub(crate) use segment::{Details, Entry, Place, Record, Site, StreetRef, Written, run, term};
 
-use crate::grade::Letters;
 use crate::read::{Name, StreetText};
+use crate::sieve::Letters;
 use crate::text::{EMPTY, Symbol};
 use crate::{Period, Vocabulary};
 

@@ -10,8 +10,8 @@ use foldhash::{HashMap, HashSet};
 use lost_geo::{Bounds, Xy, metres_between, metres_per_degree, position, xy};
 use lost_proto::{CivicAddress, CivicElement};
 
-use crate::grade::{Letters, Sieve};
 use crate::read::{NO_NUMBER, Name, PlaceName, STREET_PARTS, is_placeholder};
+use crate::sieve::{Letters, Sieve};
 use crate::text::{EMPTY, Symbol};
 use crate::{ADDITIONAL_DATA, NumberRange, Period, unpack};
 

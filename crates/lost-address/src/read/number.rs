@@ -75,9 +75,7 @@ pub(super) fn marks(vocabulary: &Vocabulary, plain: &Plain, tokens: Range<usize>
 }
 
 fn digits(number: u32) -> Symbol {
-    let mut text = ArrayString::<10>::new();
-    let _ = std::fmt::Write::write_fmt(&mut text, format_args!("{number}"));
-    symbol(&*text)
+    symbol(itoa::Buffer::new().format(number))
 }
 
 impl HouseNumber {
