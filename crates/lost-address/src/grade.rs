@@ -34,8 +34,18 @@ impl From<StreetGrade> for Likeness {
 }
 
 /// How many slips a name of this length may have.
-pub(crate) fn slips_allowed(length: usize) -> usize {
+fn slips_allowed(length: usize) -> usize {
     usize::from(length >= 4) + usize::from(length >= 9)
+}
+
+/// Where none is allowed, one still casts doubt.
+pub(crate) fn slips_sought(length: usize, leeway: usize) -> usize {
+    (leeway + slips_allowed(length)).max(1)
+}
+
+/// The length that counts for two names: the shorter's, unless it may be the other with a letter dropped.
+pub(crate) fn common_length(one: usize, other: usize) -> usize {
+    if one.abs_diff(other) <= 1 { one.max(other) } else { one.min(other) }
 }
 
 /// The rules in their order. `leeway` allows that many more slips than routing does.
@@ -77,9 +87,8 @@ pub(crate) fn grade_up_to(worst: StreetGrade, own: &Parts<'_>, held: &Name, leew
         outside(a, b).filter(|&grade| grade <= Cut).map(|_| Likeness { grade: Cut, weight })
     });
     let slips = || {
-        let [mine, theirs] = [&own[0], &others[0]].map(|core| core.name.spelled.len().max(core.text.len()));
-        let length = if mine.abs_diff(theirs) <= 1 { mine.max(theirs) } else { mine.min(theirs) };
-        let most = (leeway + slips_allowed(length)).max(1);
+        let length = common_length(asked.core_length(), held.core_length());
+        let most = slips_sought(length, leeway);
         // In bytes, of which a letter may have several.
         let reach = if asked.is_ascii && held.is_ascii { most } else { 2 + leeway };
         let slip = |a: &Part<'_>, b: &Part<'_>, texts @ [x, y]: [&str; 2]| {

@@ -237,9 +237,8 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
         if only_near || is_nearby {
             sieve.near(place.letters()).try_for_each(|at| look_up(&place.entries()[at]))?;
         } else {
-            let slips = Sieve::slips(name, leeway);
-            let likely = sieve.not_unlike(place.letters(), slips).map(|at| &place.entries()[at]);
-            likely.filter(|entry| sieve.may_be_alike(&entry.sieve, slips)).try_for_each(look_up)?;
+            let likely = sieve.not_unlike(place.letters(), leeway).map(|at| &place.entries()[at]);
+            likely.filter(|entry| sieve.may_be_alike(&entry.sieve, leeway)).try_for_each(look_up)?;
         }
         for listing in self.index.lent_to(place, self.at) {
             alike.extend(likeness(listing.name)?.map(|likeness| (listing, likeness)));

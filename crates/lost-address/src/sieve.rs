@@ -1,6 +1,6 @@
 //! Rules out most of a town's names by their letters, so that few have to be graded.
 
-use crate::grade::{initial, is_consonants, slips_allowed};
+use crate::grade::{common_length, initial, is_consonants, slips_sought};
 use crate::read::{Kind, Name};
 
 pub(crate) type Letters = [u32; 2];
@@ -22,6 +22,7 @@ pub(crate) struct Sieve {
     initials: u32,
     /// The first of its core, and the first of that's last word.
     ends: [u8; 2],
+    core_length: u16,
     /// As `core` and `all`, with one bit for each two letters that stand together.
     core_pairs: u64,
     all_pairs: u64,
@@ -54,14 +55,10 @@ impl Sieve {
             all: letters(name.run(0..name.len())) | letters(&name.spelled),
             initials,
             ends,
+            core_length: name.core_length() as u16,
             core_pairs: whole_words.fold(0, |seen, word| seen | pairs(word.text)) & spelled_pairs,
             all_pairs: if name.has_fillers() { u64::MAX } else { pairs(name.run(0..name.len())) | spelled_pairs },
         }
-    }
-
-    /// The most slips that a record's name may be from this one, which may lack a letter.
-    pub fn slips(name: &Name, leeway: usize) -> u32 {
-        (leeway + slips_allowed(name.run(name.core()).len().max(name.spelled.len()) + 1)).max(1) as u32
     }
 
     /// All that [`Self::near`] needs of a record's.
@@ -82,7 +79,8 @@ impl Sieve {
 
     /// Which of some records' names it takes [`Self::may_be_alike`] to rule out.
     #[inline]
-    pub fn not_unlike(self, held: &[Letters], slips: u32) -> impl Iterator<Item = usize> {
+    pub fn not_unlike(self, held: &[Letters], leeway: usize) -> impl Iterator<Item = usize> {
+        let slips = slips_sought(usize::from(self.core_length) + 1, leeway) as u32;
         let passes = move |&[core, all]: &Letters| {
             let (foreign, missing) = (self.core & !all, core & !self.all);
             (beyond(foreign, slips) | beyond(missing, slips) == 0) | (foreign == 0) | (missing == 0)
@@ -116,7 +114,8 @@ impl Sieve {
 
     /// Whether it may have any grade at all.
     #[inline]
-    pub fn may_be_alike(&self, held: &Self, slips: u32) -> bool {
+    pub fn may_be_alike(&self, held: &Self, leeway: usize) -> bool {
+        let slips = slips_sought(common_length(self.core_length.into(), held.core_length.into()), leeway) as u32;
         let [by_slips, as_short, as_long] = self.ways(held, slips);
         let (foreign, missing) = (self.core_pairs & !held.all_pairs, held.core_pairs & !self.all_pairs);
         (by_slips && foreign.count_ones().max(missing.count_ones()) <= 2 * slips)
@@ -193,10 +192,10 @@ mod tests {
             let Some(likeness) = grade(&asked, &held, leeway).filter(|own| own.grade != StreetGrade::Same) else {
                 continue;
             };
-            let (own, other, slips) = (Sieve::of(&asked), Sieve::of(&held), Sieve::slips(&asked, leeway));
+            let (own, other) = (Sieve::of(&asked), Sieve::of(&held));
             graded[likeness.grade as usize] += 1;
-            assert!(own.may_be_alike(&other, slips), "{texts:?} {likeness:?}");
-            assert_eq!(own.not_unlike(&[other.letters(); 17], slips).count(), 17, "{texts:?}");
+            assert!(own.may_be_alike(&other, leeway), "{texts:?} {likeness:?}");
+            assert_eq!(own.not_unlike(&[other.letters(); 17], leeway).count(), 17, "{texts:?}");
         }
         assert!(graded[1..].iter().all(|&count| count > 100), "{graded:?}");
     }

@@ -57,6 +57,11 @@ impl Name {
         self.core.start.into()..self.core.end.into()
     }
 
+    /// In bytes, as it was written or in full, whichever is longer.
+    pub fn core_length(&self) -> usize {
+        self.run(self.core()).len().max(self.spelled.len())
+    }
+
     /// Some words, with nothing between them.
     #[inline(always)]
     pub fn run(&self, words: Range<usize>) -> &str {
