@@ -1,6 +1,7 @@
 """Calls while each is logged to two loggers, and the memory while one of them is down."""
 
 import json
+import os
 import re
 from statistics import median
 
@@ -21,7 +22,10 @@ def run(lab: Lab, data: Data) -> Rows:
 
     def logger(algorithm: str) -> int:
         version = {"major": 1, "minor": 0, "serviceInfo": {"requiredAlgorithms": [algorithm]}}
-        return lab.nginx(json.dumps({"versions": [version]})).port
+        nginx = lab.nginx(json.dumps({"versions": [version]}))
+        # A real logger has a machine of its own, so this one gets only the time that the server leaves.
+        os.sched_setscheduler(nginx.process.pid, os.SCHED_IDLE, os.sched_param(0))
+        return nginx.port
 
     def element(*ports: int) -> Server:
         urls = [f"http://127.0.0.1:{port}/Logging/v1" for port in ports]

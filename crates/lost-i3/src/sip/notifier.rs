@@ -48,8 +48,13 @@ impl Notifier {
         Self { secret, subscriptions, states, gaps, count, requests, outputs }
     }
 
+    /// The others are kept for half a minute, so `MOST_A_SECOND` bounds their number.
+    fn live(&self) -> impl Iterator<Item = &Subscription> {
+        self.subscriptions.values().filter(|own| !own.has_ended())
+    }
+
     pub fn subscription_count(&self) -> usize {
-        self.subscriptions.len()
+        self.live().count()
     }
 
     pub fn is_in_use(&self, flow: u64) -> bool {
@@ -133,7 +138,7 @@ impl Notifier {
             message::uri(get("Contact")).or(known.map(|own| own.target.clone())),
             parameter(get("To"), "tag").is_some(),
         );
-        let from_host = self.subscriptions.values().filter(|own| own.flow.remote.ip() == flow.remote.ip()).count();
+        let from_host = self.live().filter(|own| own.flow.remote.ip() == flow.remote.ip()).count();
         let allow = ("Allow", "SUBSCRIBE, OPTIONS".to_owned());
         let events = ("Allow-Events", Package::ALL.map(Package::event).join(", "));
         let (status, more) = match request.method {
@@ -152,8 +157,8 @@ impl Notifier {
             _ if asked.is_err() || target.is_none() => (400, vec![]),
             _ if known.is_some_and(|own| sequence(&request.headers) < Some(own.answered.0)) => (500, vec![]),
             _ if (1..EXPIRES[0]).contains(&expires) => (423, vec![("Min-Expires", EXPIRES[0].to_string())]),
-            _ if known.is_none()
-                && (self.subscriptions.len() >= MOST_SUBSCRIPTIONS || from_host >= MOST_FROM_ONE_HOST) =>
+            _ if known.is_none_or(Subscription::has_ended)
+                && (self.subscription_count() >= MOST_SUBSCRIPTIONS || from_host >= MOST_FROM_ONE_HOST) =>
             {
                 (503, vec![("Retry-After", "60".into())])
             }
@@ -204,6 +209,7 @@ impl Notifier {
             dialog,
             tag: tag.clone(),
             answered: (message::sequence(&request.headers).unwrap_or_default(), back, response),
+            answered_at: now,
             end: now + SignedDuration::from_secs(expires.into()),
             rates,
             told,
@@ -223,7 +229,7 @@ impl Notifier {
             self.gaps.insert(self.count, gap);
         }
         self.subscriptions.retain(|_, own| !own.is_gone(now));
-        for own in self.subscriptions.values_mut() {
+        for own in self.subscriptions.values_mut().filter(|own| !own.has_ended()) {
             self.outputs.extend(own.retransmission(now));
             let (state, gap) = (self.states.get(own.package as usize), self.gaps.range(own.told + 1..).next());
             let newest = state.map(|&(number, _)| number).or(gap.map(|(&number, _)| number)).unwrap_or(own.told);

@@ -11,6 +11,8 @@ use super::{Flow, Output, Package, Transport};
 const T1: SignedDuration = SignedDuration::from_millis(500);
 const T2: SignedDuration = SignedDuration::from_secs(4);
 const TIMER_F: SignedDuration = SignedDuration::from_secs(32);
+/// §17.2.2: for so long a request may come again over UDP.
+const TIMER_J: SignedDuration = TIMER_F;
 
 pub(super) struct Subscription {
     pub package: Package,
@@ -21,6 +23,7 @@ pub(super) struct Subscription {
     pub tag: String,
     /// Of the last SUBSCRIBE, with our response, for when it comes again.
     pub answered: (u32, Flow, Vec<u8>),
+    pub answered_at: Timestamp,
     pub end: Timestamp,
     pub rates: Rates,
     /// The number of the last change or gap that it was told of.
@@ -75,9 +78,15 @@ impl Subscription {
         format!("z9hG4bK{}.{}", self.tag, self.sequence)
     }
 
-    /// Whether it has been silent for too long, or has answered its last NOTIFY.
+    /// Whether it has answered its last NOTIFY.
+    pub fn has_ended(&self) -> bool {
+        self.is_over && self.pending.is_none()
+    }
+
+    /// Whether it has been silent for too long, or has ended and needs no response a second time.
     pub fn is_gone(&self, now: Timestamp) -> bool {
-        self.pending.as_ref().map_or(self.is_over, |pending| now >= pending.began + TIMER_F)
+        let may_ask_again = self.answered.1.transport == Transport::Udp && now < self.answered_at + TIMER_J;
+        self.pending.as_ref().map_or(self.is_over && !may_ask_again, |pending| now >= pending.began + TIMER_F)
     }
 
     pub fn retransmission(&mut self, now: Timestamp) -> Option<Output> {

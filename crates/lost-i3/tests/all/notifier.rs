@@ -119,6 +119,20 @@ fn a_subscription_is_answered_told_of_changes_refreshed_and_ended() {
 }
 
 #[test]
+fn a_request_to_end_gets_its_response_again_if_that_was_lost() {
+    let mut scene = Scene::new();
+    let first = scene.subscribe(ELEMENT);
+    let end = format!("{ELEMENT}\r\nTo: {}\r\nCSeq: 2 SUBSCRIBE\r\nExpires: 0", value(&first[0], "To"));
+    let ended = scene.subscribe(&end);
+    assert!(ended[0].starts_with("SIP/2.0 200") && value(&ended[1], "Subscription-State").starts_with("terminated"));
+    scene.set("storm");
+    assert_eq!((scene.pass(30.0).len(), scene.notifier.subscription_count()), (0, 0));
+    assert_eq!(scene.subscribe(&end), ended[..1]);
+    scene.pass(3.0);
+    assert!(scene.subscribe(&end)[0].starts_with("SIP/2.0 481"));
+}
+
+#[test]
 fn each_request_gets_the_status_that_is_due() {
     for (method, more, may_subscribe, status) in [
         ("OPTIONS", "Accept: */*".into(), false, 200),

@@ -8,9 +8,10 @@ use std::time::Duration;
 use anyhow::{Result, bail, ensure};
 use futures_util::{StreamExt, stream};
 use lost_client::{Client, Url};
-use lost_i3::jws::{self, Algorithms, Fate};
+use lost_i3::jws::{self, Algorithms, Fate, Signer};
 
 use super::journal::{Journal, Logger, Outcome};
+use super::spare::SpareTime;
 use crate::config::Setup;
 use crate::node::{Node, share_the_core};
 
@@ -18,7 +19,7 @@ const AT_ONCE: usize = 32;
 /// After a kill, up to so many are sent twice.
 const BATCH: usize = 256;
 /// An event is given up after it has failed so often while others were taken.
-const MOST_DOUBTS: u8 = 8;
+const MOST_DOUBTS: u8 = 32;
 const PATIENCE: Duration = Duration::from_secs(30);
 const PAUSES: [Duration; 2] = [Duration::from_millis(25), Duration::from_secs(8)];
 
@@ -39,15 +40,16 @@ struct Link {
 pub fn start(journal: &Arc<Journal>, node: &Arc<Node>) -> Result<()> {
     for number in 0..journal.loggers.len() {
         let (journal, node, runtime) = (journal.clone(), node.clone(), super::runtime()?);
+        let spare = SpareTime::start()?;
         std::thread::Builder::new().name("logger".into()).spawn(move || {
             share_the_core();
-            runtime.block_on(attend(&journal, number, &node))
+            runtime.block_on(attend(&journal, number, &node, &spare))
         })?;
     }
     Ok(())
 }
 
-async fn attend(journal: &Journal, number: usize, node: &Node) -> ! {
+async fn attend(journal: &Journal, number: usize, node: &Node, spare: &SpareTime) -> ! {
     let (logger, mut link, mut pause) = (&journal.loggers[number], None::<Link>, PAUSES[0]);
     let (mut unsent, mut place) = (Vec::<Unsent>::new(), None);
     loop {
@@ -71,7 +73,7 @@ async fn attend(journal: &Journal, number: usize, node: &Node) -> ! {
                 Some(own) => own,
                 None => Link::new(setup, &logger.url).await?,
             };
-            own.post(logger, &mut unsent).await.map(|()| link = Some(own))
+            own.post(logger, &mut unsent, spare).await.map(|()| link = Some(own))
         };
         let outcome: Result<()> = step.await;
         match (logger.is_up.swap(outcome.is_ok(), Relaxed), &outcome) {
@@ -88,6 +90,10 @@ async fn attend(journal: &Journal, number: usize, node: &Node) -> ! {
     }
 }
 
+fn signer(setup: &Setup) -> Option<&Signer> {
+    setup.profile.as_ref()?.signer.as_ref()
+}
+
 impl Link {
     async fn new(setup: Arc<Setup>, base: &Url) -> Result<Self> {
         let (client, base) =
@@ -99,17 +105,29 @@ impl Link {
         Ok(Self { setup, client, events: format!("{base}/LogEvents").parse()?, takes: Algorithms::of(&versions) })
     }
 
+    async fn wrap(&self, event: &[u8], is_signed: bool, spare: &SpareTime) -> String {
+        // The event before it goes out first, and a call that has come meanwhile goes before both.
+        tokio::task::yield_now().await;
+        lost_geo::pace(10_000);
+        if !is_signed {
+            return jws::wrap(event, None);
+        }
+        let (setup, event) = (self.setup.clone(), Arc::<[u8]>::from(event));
+        spare.run(move || jws::wrap(&event, signer(&setup))).await
+    }
+
     /// Leaves in `unsent` those that are to be tried again.
-    async fn post(&self, logger: &Logger, unsent: &mut Vec<Unsent>) -> Result<()> {
-        let signer = self.setup.profile.as_ref().and_then(|own| own.signer.as_ref()).filter(|_| self.takes.signed);
-        ensure!(signer.is_some() || self.takes.unsigned, "it takes only signed events; set i3.signing-key");
+    async fn post(&self, logger: &Logger, unsent: &mut Vec<Unsent>, spare: &SpareTime) -> Result<()> {
+        let is_signed = self.takes.signed && signer(&self.setup).is_some();
+        ensure!(is_signed || self.takes.unsigned, "it takes only signed events; set i3.signing-key");
         let (failure, is_halted, is_taken) = (RefCell::new(None), Cell::new(false), Cell::new(false));
-        let post = async |own: Unsent| {
-            if is_halted.get() {
-                return Some(own);
-            }
-            lost_geo::pace(if signer.is_some() { 100_000 } else { 4_000 });
-            let reply = self.client.json(&self.events, Some(jws::wrap(&own.event, signer).into())).await;
+        let wrap = async |own: Unsent| match is_halted.get() {
+            true => (None, own),
+            false => (Some(self.wrap(&own.event, is_signed, spare).await), own),
+        };
+        let post = async |(body, own): (Option<String>, Unsent)| {
+            let Some(body) = body else { return Some(own) };
+            let reply = self.client.json(&self.events, Some(body.into())).await;
             let outcome = match reply.as_ref().map_or(Fate::TryAgain, |&(status, _)| Fate::of(status)) {
                 Fate::Logged => Outcome::Logged,
                 Fate::BadSignature => Outcome::BadSignature,
@@ -126,7 +144,7 @@ impl Link {
             logger.count(outcome, 1);
             None
         };
-        let left: Vec<_> = stream::iter(std::mem::take(unsent)).map(post).buffered(AT_ONCE).collect().await;
+        let left: Vec<_> = stream::iter(std::mem::take(unsent)).then(wrap).map(post).buffered(AT_ONCE).collect().await;
         *unsent = left.into_iter().flatten().collect();
         if is_taken.get() && !is_halted.get() {
             unsent.iter_mut().flat_map(|own| &mut own.doubts).for_each(|doubts| *doubts += 1);

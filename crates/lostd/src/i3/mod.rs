@@ -5,6 +5,7 @@ mod journal;
 mod logger;
 pub mod reports;
 mod sip;
+mod spare;
 mod spool;
 pub mod state;
 mod watch;

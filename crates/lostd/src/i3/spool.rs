@@ -164,6 +164,7 @@ impl Spool {
             if line.pop() != Some(b'\n') {
                 return Ok((Some(lines), (number, length)));
             }
+            lost_geo::pace(line.len() / 4);
             lines.push(line);
         }
         Ok((Some(lines), (number, offset)))
