@@ -90,10 +90,12 @@ impl Strict {
             } else if element == Hno {
                 (self.number, self.is_compound) = match split_number(value) {
                     (number, "") => (number, false),
-                    _ => (
-                        HouseNumber::read(&index.vocabulary, ["", value, ""]).first().number,
-                        !split_number(&folded(value)).1.is_empty(),
-                    ),
+                    _ => {
+                        // As a record's is read: HNP decides which number of 148N9748 counts.
+                        let parts = [Hnp, Hno, Hns].map(|element| address.get(element).unwrap_or_default());
+                        let read = HouseNumber::read(&index.vocabulary, parts);
+                        (read.first().number, !split_number(&folded(value)).1.is_empty())
+                    }
                 };
             }
         }
