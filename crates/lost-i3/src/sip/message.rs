@@ -71,10 +71,14 @@ pub(super) fn parameter(value: &str, name: &str) -> Option<String> {
     parameters(value).find(|(own, _)| own == name).map(|(_, value)| value)
 }
 
-/// Of a Contact, a From or a Record-Route.
+/// Of a Contact, a From or a Record-Route. A space in it would break the first line of a NOTIFY.
 pub(super) fn uri(value: &str) -> Option<Uri> {
-    let inside = value.split_once('<').map_or(value.split(';').next(), |(_, rest)| rest.split('>').next());
-    Uri::try_from(inside?.trim()).ok()
+    let inside = match value.split_once('<') {
+        // The name before it may have a bracket too.
+        Some((_, rest)) => rest.split('>').next()?.rsplit('<').next(),
+        None => value.split(';').next(),
+    };
+    Uri::try_from(Some(inside?.trim()).filter(|uri| !uri.contains(char::is_whitespace))?).ok()
 }
 
 pub(super) fn sequence(headers: &Headers) -> Option<u32> {

@@ -142,6 +142,8 @@ fn each_request_gets_the_status_that_is_due() {
         ("SUBSCRIBE", "o: emergency-GapOverlap".into(), true, 200),
         ("SUBSCRIBE", format!("{ELEMENT}\r\nExpires: 59"), true, 423),
         ("SUBSCRIBE", format!("{ELEMENT}\r\nExpires: soon"), true, 400),
+        ("SUBSCRIBE", format!("{ELEMENT}\r\nContact: <sip:esrp.example SIP/2.0>"), true, 400),
+        ("SUBSCRIBE", format!("{ELEMENT}\r\nContact: \"a < b\" <sip:esrp.example>"), true, 200),
         ("SUBSCRIBE", format!("{ELEMENT}\r\nExpires: 99999999999"), true, 200),
     ] {
         let mut scene = Scene::new();
