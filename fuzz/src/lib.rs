@@ -186,7 +186,7 @@ pub fn address(bytes: &[u8]) {
     let find = |address| {
         atlas.addresses().find(address, 0, Depth::Route, &mut Budget::new(40_000)).expect("the work is bounded")
     };
-    if held.get(Rd).is_some() && held.get(Hno).is_some() {
+    if held.get(Rd).is_some() && held.get(Hno).is_some_and(|number| !lost_address::is_placeholder(number)) {
         assert_eq!(find(&held).spots(0.0).collect::<Vec<_>>(), [[-72.0, 44.0]], "{held}");
     }
     let (found, budget) = (find(&asked), &mut Budget::unlimited());

@@ -80,7 +80,7 @@ fn digits(number: u32) -> Symbol {
 
 impl HouseNumber {
     pub fn read(vocabulary: &Vocabulary, [prefix, number, suffix]: [&str; 3]) -> Self {
-        let mut read = Self::default();
+        let (mut read, number) = (Self::default(), if is_placeholder(number) { "" } else { number });
         if let ((plain, ""), "", "") = (split_number(number), prefix, suffix) {
             if plain != NO_NUMBER {
                 read.add(EMPTY, plain, EMPTY, Fit::Plain);
