@@ -1,7 +1,7 @@
 //! Rules out most of a town's names by their letters, so that few have to be graded.
 
 use crate::grade::{common_length, initial, is_consonants, slips_sought};
-use crate::read::{Kind, Name};
+use crate::read::{Kind, Name, Word};
 
 pub(crate) type Letters = [u32; 2];
 
@@ -20,9 +20,9 @@ pub(crate) struct Sieve {
     all: u32,
     /// The first letters of its words.
     initials: u32,
-    /// The first of its core, and the first of that's last word.
-    ends: [u8; 2],
-    core_length: u16,
+    /// The first letters of its core's first and last words that are no fillers, and of the core itself.
+    ends: [u8; 3],
+    core_length: u8,
     /// As `core` and `all`, with one bit for each two letters that stand together.
     core_pairs: u64,
     all_pairs: u64,
@@ -44,9 +44,10 @@ impl Sieve {
         let core = telling.clone().fold(0, |seen, word| {
             seen | letters(if word.kind == Kind::Identifier { initial(&word) } else { word.text })
         });
-        let ends = [telling.clone().next(), telling.clone().next_back()]
-            .map(|word| word.and_then(|word| word.text.chars().next()).map_or(0, bit));
-        let initials = name.words(0..name.len()).fold(0, |seen, word| seen | letters(initial(&word)));
+        let first = |word: Word<'_>| word.text.trim_start().chars().next().map_or(0, bit);
+        let ends = [telling.clone().next(), telling.clone().next_back(), name.words(name.core()).next()]
+            .map(|word| word.map_or(0, first));
+        let initials = name.words(0..name.len()).fold(0, |seen, word| seen | 1 << first(word));
         // Letters of a contraction did not stand together in the word, and fillers may have stood between any.
         let whole_words = telling.filter(|word| word.kind == Kind::Name && !is_consonants(word.text));
         let spelled_pairs = pairs(&name.spelled);
@@ -55,7 +56,7 @@ impl Sieve {
             all: letters(name.run(0..name.len())) | letters(&name.spelled),
             initials,
             ends,
-            core_length: name.core_length() as u16,
+            core_length: name.core_length().try_into().unwrap_or(u8::MAX),
             core_pairs: whole_words.fold(0, |seen, word| seen | pairs(word.text)) & spelled_pairs,
             all_pairs: if name.has_fillers() { u64::MAX } else { pairs(name.run(0..name.len())) | spelled_pairs },
         }
@@ -108,7 +109,7 @@ impl Sieve {
         [
             beyond(foreign, slips) | beyond(missing, slips) == 0,
             foreign == 0 && held.initials >> self.ends[1] & 1 == 1,
-            missing == 0 && held.ends[0] == self.ends[0],
+            missing == 0 && (held.ends[0] == self.ends[0] || held.ends[2] == self.ends[2]),
         ]
     }
 
@@ -145,8 +146,8 @@ mod tests {
     use crate::{StreetGrade, Vocabulary};
 
     const WORDS: &str = "Martin Luther King Washington Massachusetts Stagecoach Maple Hill Elm Park Mühle Église Ленина \
-        Third 3rd 22A Mt Mount St Saint Dr de la of the North N Old Upper Route US J Anna Lake Meadowbrook";
-    const TYPES: [&str; 6] = ["", "Road", "St", "Avenue", "Hill", "Lane Ext"];
+        Third 3rd 22A Mt Mount St Saint Dr de la of the North N Old Upper Route US J Anna Lake Meadowbrook 1-2 Du Van";
+    const TYPES: [&str; 8] = ["", "Road", "St", "Avenue", "Hill", "Lane Ext", "Boulevard", "Bulvrd"];
 
     /// One of the ways in which people change a name.
     fn change(words: &mut Vec<String>, random: &mut StdRng) {
@@ -172,6 +173,16 @@ mod tests {
             _ => {}
         }
         words[at] = word.into_iter().collect();
+    }
+
+    #[test]
+    fn a_particle_written_apart_and_a_second_number_are_let_through() {
+        let vocabulary = Vocabulary::default();
+        for texts in [["Du Pont Bulvrd", "Dupont Boulevard"], ["Smith 1-2 Road", "Thomas Smith 1-2 Road"]] {
+            let [asked, held] = texts.map(|text| StreetText::of(text).name(&vocabulary, 0, &|_| false));
+            assert_eq!(grade(&asked, &held, 0).unwrap().grade, StreetGrade::Cut);
+            assert!(Sieve::of(&asked).may_be_alike(&Sieve::of(&held), 0), "{texts:?}");
+        }
     }
 
     #[test]
