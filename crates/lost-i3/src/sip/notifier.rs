@@ -48,7 +48,7 @@ impl Notifier {
         Self { secret, subscriptions, states, gaps, count, requests, outputs }
     }
 
-    /// The others are kept for half a minute, so `MOST_A_SECOND` bounds their number.
+    /// The others are kept for half a minute, while there is room.
     fn live(&self) -> impl Iterator<Item = &Subscription> {
         self.subscriptions.values().filter(|own| !own.has_ended())
     }
@@ -228,7 +228,8 @@ impl Notifier {
             self.count += 1;
             self.gaps.insert(self.count, gap);
         }
-        self.subscriptions.retain(|_, own| !own.is_gone(now));
+        let has_room = self.subscriptions.len() <= MOST_SUBSCRIPTIONS;
+        self.subscriptions.retain(|_, own| !own.is_gone(now) && (has_room || !own.has_ended()));
         for own in self.subscriptions.values_mut().filter(|own| !own.has_ended()) {
             self.outputs.extend(own.retransmission(now));
             let (state, gap) = (self.states.get(own.package as usize), self.gaps.range(own.told + 1..).next());

@@ -20,6 +20,9 @@ const AT_ONCE: usize = 32;
 const BATCH: usize = 256;
 /// An event is given up after it has failed so often while others were taken.
 const MOST_DOUBTS: u8 = 32;
+/// So many new events are tried beside those in doubt, to learn whether the logger takes any.
+const FRESH: usize = 16;
+const MOST_UNSENT: usize = BATCH + FRESH * (MOST_DOUBTS as usize + 1);
 const PATIENCE: Duration = Duration::from_secs(30);
 const PAUSES: [Duration; 2] = [Duration::from_millis(25), Duration::from_secs(8)];
 
@@ -58,8 +61,8 @@ async fn attend(journal: &Journal, number: usize, node: &Node, spare: &SpareTime
                 place.take().into_iter().for_each(|place| journal.spool.advance(number, place));
             }
             // An event that the logger cannot digest must not hold up those behind it.
-            if unsent.len() < BATCH && unsent.iter().all(|own| own.doubts.is_some()) {
-                let (lines, after) = journal.read(number, place, BATCH - unsent.len())?;
+            if unsent.len() < MOST_UNSENT && unsent.iter().all(|own| own.doubts.is_some()) {
+                let (lines, after) = journal.read(number, place, BATCH.saturating_sub(unsent.len()).max(FRESH))?;
                 unsent.extend(lines.into_iter().map(|event| Unsent { event, doubts: None }));
                 place = Some(after);
             }
@@ -105,13 +108,13 @@ impl Link {
         Ok(Self { setup, client, events: format!("{base}/LogEvents").parse()?, takes: Algorithms::of(&versions) })
     }
 
-    async fn wrap(&self, event: &[u8], is_signed: bool, spare: &SpareTime) -> String {
+    async fn wrap(&self, event: &[u8], is_signed: bool, spare: Option<&SpareTime>) -> String {
         // The event before it goes out first, and a call that has come meanwhile goes before both.
         tokio::task::yield_now().await;
         lost_geo::pace(10_000);
-        if !is_signed {
-            return jws::wrap(event, None);
-        }
+        let Some(spare) = spare.filter(|_| is_signed) else {
+            return jws::wrap(event, signer(&self.setup).filter(|_| is_signed));
+        };
         let (setup, event) = (self.setup.clone(), Arc::<[u8]>::from(event));
         spare.run(move || jws::wrap(&event, signer(&setup))).await
     }
@@ -121,6 +124,8 @@ impl Link {
         let is_signed = self.takes.signed && signer(&self.setup).is_some();
         ensure!(is_signed || self.takes.unsigned, "it takes only signed events; set i3.signing-key");
         let (failure, is_halted, is_taken) = (RefCell::new(None), Cell::new(false), Cell::new(false));
+        // With so many waiting, spare time has not been enough.
+        let spare = Some(spare).filter(|_| unsent.len() < BATCH / 2);
         let wrap = async |own: Unsent| match is_halted.get() {
             true => (None, own),
             false => (Some(self.wrap(&own.event, is_signed, spare).await), own),

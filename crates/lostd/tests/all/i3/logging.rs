@@ -79,6 +79,19 @@ fn an_event_that_a_logger_chokes_on_holds_up_no_other_and_nor_does_a_deleted_fil
 }
 
 #[test]
+fn more_than_a_batch_of_such_events_hold_up_no_other() {
+    let (folder, port) = (element(), free_port());
+    let url = format!("http://127.0.0.1:{port}/Logging/v1");
+    let server = start(&folder, &logging_to(&[&url]));
+    (0..280).for_each(|_| drop(server.ask("<poison")));
+    assert_eq!(server.ask(sos(&point(50.05, 10.15))).outcome(), "east");
+    let logger = Receiver::on(port, "none", |_| 201);
+    // Two tell the states, and each query has one that is sound.
+    eventually(|| counted(&server, &url, "logged") == 2.0 + 280.0 + 2.0);
+    assert!(logger.events("LostResponse").iter().any(|event| event.to_string().contains("sip:east")));
+}
+
+#[test]
 #[ignore = "needs openssl"]
 fn openssl_verifies_an_event_that_is_signed_for_the_logger_that_wants_it() {
     let (folder, plain, strict) = (element(), Receiver::new(), Receiver::on(free_port(), "EdDSA", |_| 201));
