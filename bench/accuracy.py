@@ -60,6 +60,8 @@ def vermont(lab: Lab, data: Data) -> Rows:
             home = {"country": "US", "A1": "VT"} | {name: row[column].strip() for name, column in E911.items()}
             if home["HNO"][:1] not in "0" and home["RD"] and home["PC"] in cities:
                 homes.append(home | {"PCN": cities[home["PC"]]})
+    # The same sample, whichever parts ran before.
+    data.random.seed(1)
     data.random.shuffle(homes)
     new, old, servers = homes[:3000], homes[3000:23000], {}
     for has_cities in (False, True):
