@@ -85,7 +85,8 @@ pub(super) fn declarations(element: &str) -> impl Iterator<Item = Declaration<'_
         Some(attribute)
     });
     attributes.filter_map(|(name, source, value)| {
-        let prefix = if name == "xmlns" { "" } else { name.strip_prefix("xmlns:")? };
+        // roxmltree takes `xmlns` behind any other prefix for the default namespace too.
+        let prefix = name.strip_prefix("xmlns:").or((name.rsplit(':').next() == Some("xmlns")).then_some(""))?;
         Some(Declaration { prefix, source, value })
     })
 }
